@@ -1,0 +1,1 @@
+"""One thin file a verb: config in, library calls, text out."""

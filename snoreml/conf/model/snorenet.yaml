@@ -1,0 +1,20 @@
+# @package _global_
+defaults:
+  - /features: log_mel
+
+model:
+  name: snorenet
+  features: ${features}
+  sample_rate: 16000
+  window_samples: 32512
+  hop_samples: 4096
+  focus_samples: 16000
+  # [channels, kernel frames, kernel bands, frame stride, band stride]
+  convolutions:
+    - [16, 4, 4, 2, 2]
+    - [24, 4, 3, 2, 2]
+    - [32, 3, 3, 1, 2]
+    - [48, 2, 4, 2, 1]
+    - [48, 3, 1, 1, 1]
+    - [48, 3, 1, 2, 1]
+  hidden_units: 32

@@ -1,0 +1,1 @@
+"""Spectral, formant and episode features."""

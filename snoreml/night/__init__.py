@@ -1,0 +1,1 @@
+"""Night reports, history and duty-cycle planning."""

@@ -1,0 +1,1 @@
+"""Audio in, scores and events out. Never imports torch, TensorFlow or MLflow."""

@@ -1,0 +1,97 @@
+"""The model description that travels with the weights, and the interface of all that scores."""
+
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from snoreml.runtime.errors import UserError
+
+Floats = NDArray[np.float32]
+
+LABELS = ("other", "snore")
+MOTION_RATE_HZ = 50
+
+
+@dataclass(frozen=True)
+class Description:
+    """Training, ONNX, TFLite and C all derive from this."""
+
+    model: str
+    sample_rate: int
+    window_samples: int
+    hop_samples: int
+    threshold: float = 0.5
+    labels: tuple[str, ...] = LABELS
+    features: dict[str, Any] = field(default_factory=dict)
+    # The arguments that rebuild the untrained model.
+    settings: dict[str, Any] = field(default_factory=dict)
+    # A score speaks of this many samples in the middle of its window; 0 means all of it.
+    focus_samples: int = 0
+    min_event_windows: int = 1
+    uses_motion: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("sample_rate", "window_samples", "hop_samples", "min_event_windows"):
+            value = getattr(self, name)
+            if not isinstance(value, int) or value < 1:
+                raise UserError(f"{name} is {value!r}. Give a positive whole number.")
+        if not isinstance(self.threshold, int | float) or not 0 <= self.threshold <= 1:
+            raise UserError(f"threshold is {self.threshold!r}. Give a number from 0 to 1.")
+
+    @property
+    def window_s(self) -> float:
+        return self.window_samples / self.sample_rate
+
+    @property
+    def hop_s(self) -> float:
+        return self.hop_samples / self.sample_rate
+
+    @property
+    def margin_s(self) -> float:
+        """The context on either side of the focus."""
+        focus_samples = self.focus_samples or self.window_samples
+        return (self.window_samples - focus_samples) / 2 / self.sample_rate
+
+    def complete_windows(self, sample_count: int) -> int:
+        return max(0, (sample_count - self.window_samples) // self.hop_samples + 1)
+
+    def windows(self, audio: Floats) -> Floats:
+        """A view of the complete windows: [windows, window_samples]."""
+        if len(audio) < self.window_samples:
+            return np.empty((0, self.window_samples), np.float32)
+        view = np.lib.stride_tricks.sliding_window_view(audio, self.window_samples)
+        return view[:: self.hop_samples]
+
+    def padded(self, audio: Floats) -> Floats:
+        """A whole recording as it is scored: one shorter than a window ends in silence."""
+        missing = self.window_samples - len(audio)
+        return np.pad(audio, (0, missing)) if missing > 0 else audio
+
+    def to_json(self) -> dict[str, Any]:
+        return {**asdict(self), "labels": list(self.labels)}
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any], path: Path) -> "Description":
+        known = {item.name: content[item.name] for item in fields(cls) if item.name in content}
+        try:
+            return cls(**{**known, "labels": tuple(known.get("labels", LABELS))})
+        except (TypeError, UserError) as error:
+            raise UserError(f"{path}: damaged ({error}) Restore it or export again.") from error
+
+
+class Scorer(Protocol):
+    """A trained model or an opened bundle."""
+
+    description: Description
+
+    def score(self, audio: Floats, motion: Floats | None = None) -> Floats:
+        """The snore probability of each complete window of mono audio at the model's rate.
+
+        A score depends on its own window alone, so a stream may be cut at any hop. `motion` is
+        [steps, 2] at MOTION_RATE_HZ from the audio's first sample: the centred window maximum
+        and its binarisation, NaN where the sensor gave nothing.
+        """
+        ...
