@@ -78,23 +78,39 @@ def _prepare_process() -> None:
         warnings.simplefilter("always", DataWarning)
 
 
+class _PastHydra(BaseException):
+    """Carries a single job's error out, which Hydra would announce in its own words."""
+
+    def __init__(self, error: Exception) -> None:
+        self.error = error
+
+
 def _run_verb(verb: str, arguments: Sequence[str]) -> None:
     import hydra
 
     from snoreml.commands.mistakes import explained_config_errors
 
+    sweeping = bool({"-m", "--multirun"} & set(arguments))
+
     def task(config: Any) -> Any:
         _prepare_process()  # a sweep's jobs may run in other processes
-        return importlib.import_module(f"snoreml.commands.{verb}").run(config)
+        try:
+            return importlib.import_module(f"snoreml.commands.{verb}").run(config)
+        except Exception as error:
+            if sweeping:
+                raise
+            raise _PastHydra(error) from None
 
-    sweeping = bool({"-m", "--multirun"} & set(arguments))
     typed = sys.argv
     sys.argv = [f"snoreml {verb}", *(quote_text_override(a, sweeping) for a in arguments)]
     # Hydra would otherwise print errors its own way and exit with 1.
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
         with explained_config_errors(verb):
-            hydra.main("pkg://snoreml.conf", verb, version_base="1.3")(task)()
+            try:
+                hydra.main("pkg://snoreml.conf", verb, version_base="1.3")(task)()
+            except _PastHydra as carried:
+                raise carried.error from carried.error.__cause__
     finally:
         sys.argv = typed
 

@@ -1,6 +1,5 @@
 """Turn Hydra's and OmegaConf's errors into one message that lists the valid choices."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,7 +11,9 @@ from snoreml.runtime.errors import UserError, unknown_choice
 
 
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
-    while error is not None:
+    seen = []
+    while error is not None and error not in seen:
+        seen.append(error)
         yield error
         error = error.__cause__ or error.__context__
 
@@ -34,13 +35,13 @@ def _unknown_key(error: BaseException) -> UserError | None:
 def _explain(error: Exception, verb: str) -> BaseException:
     see_help = f"See `snoreml {verb} --help`."
     if isinstance(error, InstantiationException) and error.__cause__:
-        return list(_causes(error))[1]
+        return error.__cause__
     if isinstance(error, MissingMandatoryValue):
         return UserError(f"{error.full_key} is required. Add {error.full_key}=VALUE. {see_help}")
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, given = error.missing_cfg_file.rpartition("/")
         return unknown_choice(group, given, error.options)
-    first_line = re.split(r"\n", str(error).strip())[0].rstrip(".")
+    first_line = str(error).strip().partition("\n")[0].rstrip(".")
     return _unknown_key(error) or UserError(f"{first_line}. Arguments are key=value. {see_help}")
 
 
