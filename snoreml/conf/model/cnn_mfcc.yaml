@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - /features: mfcc
+  - /fit: windows
 
 model:
   name: cnn_mfcc

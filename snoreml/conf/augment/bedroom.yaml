@@ -1,0 +1,17 @@
+# Both labels get the same treatment, so level, bandwidth and digital silence tell the model nothing.
+_target_: snoreml.training.augment.Augmentation
+# Played up to this much faster or slower, as a smaller or larger throat would sound.
+max_speed_change: 0.2
+# Another non-snoring training sound, mixed in.
+background_share: 0.5
+background_snr_db: [0, 25]
+room_share: 0.2
+# A random microphone: a smooth curve of gains, at times cut off as a telephone's is.
+max_colour_db: 8
+narrowband_share: 0.25
+# Then any audiomentations transforms.
+transforms:
+  - {_target_: audiomentations.Gain, min_gain_db: -30, max_gain_db: 6, p: 1.0}
+  - {_target_: audiomentations.Clip, p: 1.0}
+noise_share: 0.7
+noise_dbfs: [-95, -55]

@@ -1,0 +1,1 @@
+_target_: snoreml.training.augment.Augmentation

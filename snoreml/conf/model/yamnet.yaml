@@ -1,0 +1,7 @@
+# @package _global_
+model:
+  name: yamnet
+  hop_samples: 7800
+
+# Only its threshold is chosen.
+fit: null
