@@ -1,0 +1,112 @@
+"""Scorers that run exported graphs in ONNX Runtime or LiteRT."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from snoreml.runtime.description import Description, Floats
+from snoreml.runtime.errors import UserError
+
+# The audio given to a graph at a time: enough to spread a call's cost, and small for the cache.
+BATCH_SAMPLES = 1 << 18
+STREAM_SAMPLES = 1 << 19
+
+
+def onnx_session(path: Path, threads: int = 1) -> Any:
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = threads
+    options.log_severity_level = 4
+    # A listener is idle most of the night, and must not spin.
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    try:
+        return onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])
+    except Exception as error:  # ONNX Runtime's errors share no narrower base
+        raise UserError(
+            f"{path}: ONNX Runtime cannot load it ({error}). Upgrade onnxruntime or export again."
+        ) from error
+
+
+def _check_window(path: Path, shape: Sequence[Any], description: Description) -> None:
+    if shape[-1] != description.window_samples:
+        raise UserError(
+            f"{path}: takes windows of {shape[-1]} samples, but the manifest says "
+            f"{description.window_samples}. Restore manifest.json or export again."
+        )
+
+
+class _SplitScorer:
+    """Gives each thread whole pieces of the audio, which scales better than sharing each layer."""
+
+    def __init__(self, description: Description, path: Path, threads: int) -> None:
+        self.description = description
+        self._session = onnx_session(path)
+        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+
+    def _in_pieces(self, run: Callable[[Floats], Floats], audio: Floats, windows: int) -> Floats:
+        hop, window = self.description.hop_samples, self.description.window_samples
+        count = self.description.complete_windows(len(audio))
+        pieces = [
+            audio[first * hop : (min(first + windows, count) - 1) * hop + window]
+            for first in range(0, count, windows)
+        ]
+        scores = self._pool.map(run, pieces) if self._pool else map(run, pieces)
+        return np.concatenate([np.empty(0, np.float32), *scores])
+
+    def _run(self, waveform: Floats) -> Floats:
+        inputs = {"waveform": np.ascontiguousarray(waveform, np.float32)}
+        scores: Floats = self._session.run(None, inputs)[0][:, 1]
+        return scores
+
+
+class OnnxScorer(_SplitScorer):
+    def __init__(self, description: Description, path: Path, threads: int = 1) -> None:
+        super().__init__(description, path, threads)
+        _check_window(path, self._session.get_inputs()[0].shape, description)
+
+    def score(self, audio: Floats, motion: Floats | None = None) -> Floats:
+        batch = max(1, BATCH_SAMPLES // self.description.window_samples)
+        return self._in_pieces(lambda part: self._run(self.description.windows(part)), audio, batch)
+
+
+class StreamScorer(_SplitScorer):
+    @staticmethod
+    def suits(description: Description, path: Path) -> bool:
+        """The graph has its window and hop built in, and the manifest's may have been edited."""
+        built_for = onnx_session(path).get_modelmeta().custom_metadata_map
+        names = ("window_samples", "hop_samples")
+        return all(built_for.get(name) == str(getattr(description, name)) for name in names)
+
+    def score(self, audio: Floats, motion: Floats | None = None) -> Floats:
+        windows = max(1, STREAM_SAMPLES // self.description.hop_samples)
+        return self._in_pieces(lambda part: self._run(part[None]), audio, windows)
+
+
+class TfliteScorer:
+    def __init__(self, description: Description, path: Path, threads: int = 1) -> None:
+        try:
+            from ai_edge_litert.interpreter import Interpreter
+        except ImportError as error:
+            raise UserError(f"{path}: needs LiteRT. Run `pip install ai-edge-litert`.") from error
+        self.description = description
+        self._interpreter = Interpreter(model_content=path.read_bytes(), num_threads=threads)
+        self._interpreter.allocate_tensors()
+        waveform = self._interpreter.get_input_details()[0]
+        _check_window(path, waveform["shape"], description)
+        self._input = waveform["index"]
+        self._output = self._interpreter.get_output_details()[0]["index"]
+
+    def score(self, audio: Floats, motion: Floats | None = None) -> Floats:
+        windows = self.description.windows(np.asarray(audio, np.float32))
+        scores = np.empty(len(windows), np.float32)
+        for index, window in enumerate(windows):
+            self._interpreter.set_tensor(self._input, window[None])
+            self._interpreter.invoke()
+            scores[index] = self._interpreter.get_tensor(self._output)[0, 1]
+        return scores
