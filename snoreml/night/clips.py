@@ -1,0 +1,54 @@
+"""A few snores, cut from their recording for a page to play."""
+
+import base64
+import io
+import wave
+
+import numpy as np
+
+from snoreml.night.figures import Recording, Snore
+from snoreml.runtime.description import Floats
+
+SAMPLE_RATE = 16000
+CONTEXT_S = 0.5
+LONGEST_S = 6.0
+
+
+def _chosen(snores: list[Snore], count: int) -> list[Snore]:
+    """The surest snore from each of `count` stretches, so that they span the night."""
+    stretches = np.array_split(np.arange(len(snores)), min(count, len(snores)))
+    return [max((snores[i] for i in part), key=lambda snore: snore.score) for part in stretches]
+
+
+def _data_url(audio: Floats) -> str:
+    # A bedside recording is too faint for a phone's speaker.
+    gain = 0.7 * 32767 / max(float(np.abs(audio).max(initial=0)), 1e-3)
+    content = io.BytesIO()
+    with wave.open(content, "wb") as file:
+        file.setparams((1, 2, SAMPLE_RATE, 0, "NONE", ""))
+        file.writeframes((audio * gain).astype("<i2").tobytes())
+    return "data:audio/wav;base64," + base64.b64encode(content.getvalue()).decode()
+
+
+def playable_snores(recording: Recording, count: int) -> list[tuple[Snore, str]]:
+    """Each snore with a `data:` URL of its sound. This decodes the recording a second time."""
+    if count < 1 or not recording.snores:
+        return []
+    from snoreml.runtime.audio import stream_audio
+
+    snores = _chosen(recording.snores, count)
+    spans_s = [
+        (snore.start_s - CONTEXT_S, min(snore.end_s + CONTEXT_S, snore.start_s + LONGEST_S))
+        for snore in snores
+    ]
+    spans = np.round(np.array(spans_s) * SAMPLE_RATE).astype(int)
+    clips: list[Floats] = [np.empty(0, np.float32)] * len(snores)
+    position = 0
+    for block in stream_audio(recording.path, SAMPLE_RATE):
+        for index, (first, last) in enumerate((spans - position).clip(0, len(block))):
+            if first < last:
+                clips[index] = np.concatenate([clips[index], block[first:last]])
+        position += len(block)
+        if position >= spans.max():
+            break
+    return [(snore, _data_url(clip)) for snore, clip in zip(snores, clips, strict=True)]

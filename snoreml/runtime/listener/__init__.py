@@ -1,0 +1,1 @@
+"""The bedside listener. It needs numpy alone, because the rpi bundle carries a copy of it."""
