@@ -1,0 +1,153 @@
+"""Work out a table's delimiter, header and decimal mark from its first lines."""
+
+import csv
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+SAMPLE_LINES = 1000
+MAX_TITLE_ROWS = 200
+SPACES = " "
+ONE_COLUMN = "\x1f"
+# In a tie the earlier wins: commas are also decimal marks.
+_DELIMITERS = "\t;|,"
+
+UNIT_S = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "μs", "micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nanos", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("min", "mins", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hours"), 3600.0),
+}
+
+_VALUE = re.compile(r"(?i)[-+−]?[.,]?\d[\d\s.,:'’/tez+-]*(?:[ap]\.?m\.?|utc|gmt|m?s)?")
+_GROUPED_OR_DECIMAL = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_DECIMAL = re.compile(r"[-+−]?(?:[\d\s'’]*|[\d.]*(?=,)|[\d,]*(?=\.))([.,])\d+(?:[eE][-+]?\d+)?")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def text(self, column: int | None) -> str:
+        """Empty where the table lacks the column or the row stops short of it."""
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+
+@lru_cache(maxsize=4096)
+def name_and_unit(heading: str) -> tuple[str, str]:
+    """'Begin Time (s)', 'begin_time_s' and 'BeginTime [S]' all give ('begintime', 's')."""
+    heading = unicodedata.normalize("NFKC", heading[:200])
+    heading = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold()
+    name, *rest = re.split(r"[(\[]", heading, maxsplit=1)
+    words = re.findall(r"[^\W_]+", name)
+    unit = re.sub(r"^in |[)\]].*", "", "".join(rest)).strip()
+    if not unit and len(words) > 1 and words[-1] in UNIT_S:
+        unit = words.pop()
+    return "".join(words), unit
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number or a time."""
+    return bool(_VALUE.fullmatch(cell))
+
+
+def is_ambiguous_number(cell: str) -> bool:
+    """'1,234' and '1.234' are about one in some countries and a thousand in others."""
+    return bool(_GROUPED_OR_DECIMAL.fullmatch(cell))
+
+
+def _cells(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    if delimiter == SPACES:
+        yield from enumerate((line.split() for line in lines), 1)
+        return
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    first_line = 1
+    try:
+        for cells in reader:
+            # A note may span lines, but lines that are rows themselves mean a stray quote.
+            if reader.line_num > first_line and any(
+                is_value(part.strip()) and delimiter in line
+                for cell in cells
+                for line in cell.split("\n")[1:]
+                for part in line.split(delimiter)[:2]
+            ):
+                raise csv.Error
+            yield first_line, cells
+            first_line = reader.line_num + 1
+    except csv.Error:
+        raise csv.Error(first_line) from None
+
+
+def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """Trimmed rows, empty ones included. A csv.Error carries the line of an unclosed quote."""
+    for line, cells in _cells(lines, delimiter):
+        cells = [cell.strip(" \t\r\n\xa0\u202f\ufeff\u200b\x1a\0") for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        yield Row(line, cells)
+
+
+def _value_count(cells: Sequence[str]) -> int:
+    return sum(map(is_value, cells))
+
+
+def _known_count(cells: Sequence[str], known: Collection[str]) -> int:
+    return len({name_and_unit(cell)[0] for cell in cells if not is_value(cell)} & set(known))
+
+
+def find_delimiter(lines: Sequence[str], known: Collection[str]) -> str:
+    lines = [line for line in lines[: MAX_TITLE_ROWS + 50] if line.strip()]
+    if lines and (stated := re.fullmatch(r'(?i)"?sep=([^"\n])"?\n?', lines[0])):
+        return stated[1]
+
+    def evidence(delimiter: str) -> tuple[int, int]:
+        rows = [line.split(delimiter) for line in lines if delimiter in line]
+        cells = [[cell.strip().strip('"') for cell in row] for row in rows]
+        return sum(_value_count(row) + _known_count(row, known) for row in cells), len(rows)
+
+    best = max(_DELIMITERS, key=evidence)
+    values = sum(is_value(line.strip()) for line in lines)
+    if best == "," and values and all(line.count(",") <= 1 for line in lines):
+        headings = [line for line in lines if not is_value(line.strip())]
+        if len(headings) == 1 and "," not in headings[0] and not re.search(r"[\d#]", headings[0]):
+            return ONE_COLUMN  # one heading over numbers with decimal commas
+    spaced = sum(_value_count(line.split()[:3]) >= 2 and ":" not in line for line in lines)
+    if spaced > max(evidence(best)[1], len(lines) / 3):
+        return SPACES
+    return best if evidence(best)[1] else ONE_COLUMN
+
+
+def find_header(rows: Sequence[Row], known: Collection[str]) -> tuple[int, bool]:
+    """How many of these non-empty rows are titles, and whether a header follows them."""
+    top = [row.cells for row in rows[:MAX_TITLE_ROWS]]
+    shapes = Counter(
+        (len(cells), count) for _, cells in rows[-MAX_TITLE_ROWS:] if (count := _value_count(cells))
+    )
+    # In a tie the later shape wins, since titles come first.
+    width, values = max(reversed(shapes), key=shapes.__getitem__, default=(0, 0))
+    matches = [0 if _value_count(cells) else _known_count(cells, known) for cells in top]
+    matches = [n if n > 1 or len(top[i]) >= min(width, 2) else 0 for i, n in enumerate(matches)]
+    if any(matches):
+        return matches.index(max(matches)), True
+    if not shapes:
+        widths = [len(cells) for cells in top]
+        return (widths.index(max(widths)), True) if top and not known else (0, False)
+    first = next((i for i, c in enumerate(top) if (len(c), _value_count(c)) == (width, values)), 0)
+    for index in reversed(range(first)):
+        if not _value_count(top[index]) and len(top[index]) >= width:
+            return index, True
+    # A damaged first row has to stay among the data, to be reported there.
+    is_data = (is_value(c[0]) or (len(c) >= width and _value_count(c) > 0) for c in top[:first])
+    return next((index for index, found in enumerate(is_data) if found), first), False
+
+
+def find_decimal_marks(rows: Iterable[Row], delimiter: str) -> set[str]:
+    """The marks that these rows can only mean as decimal."""
+    cells = (cell for row in rows for cell in row.cells if not is_ambiguous_number(cell))
+    marks = {found[1] for cell in cells if (found := _DECIMAL.fullmatch(cell[:64]))}
+    return marks or ({".", ","} if delimiter == ";" else {"."})

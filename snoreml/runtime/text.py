@@ -1,0 +1,95 @@
+"""Open a text file in the encoding that it was saved in."""
+
+import codecs
+import warnings
+from pathlib import Path
+from typing import TextIO
+
+from snoreml.runtime.errors import DataWarning, UserError
+
+# A night of three timestamped axes at 250 Hz is 0.4 GB.
+MAX_TEXT_BYTES = 2 << 30
+MAX_LINE_BYTES = 1 << 20
+LEGACY_ENCODING = "cp1252"
+
+# The mark of UTF-32 starts with that of UTF-16, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def _first_bytes(path: Path) -> bytes:
+    try:
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            head = file.read(MAX_LINE_BYTES)
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}. Check the path.") from error
+    if size > MAX_TEXT_BYTES:
+        raise UserError(
+            f"{path}: {size / 2**30:.1f} GiB is over the limit of {MAX_TEXT_BYTES >> 30} GiB "
+            "for a table. Split it, one file a night."
+        )
+    if head.startswith(_WORKBOOKS):
+        raise UserError(f"{path}: a workbook or archive, not text. Save the sheet as CSV.")
+    if size > MAX_LINE_BYTES and b"\n" not in head and b"\r" not in head:
+        raise UserError(f"{path}: its first line is over 1 MiB, so it is no table. Check the path.")
+    return head
+
+
+def _marked_encoding(path: Path, head: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    start = head[:4096]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > max(len(start) / 8, 10 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if 0 in start.rstrip(b"\0"):
+        raise UserError(f"{path}: not a text file. Check the path, or export it as CSV.")
+    return None
+
+
+def _is_utf8(path: Path) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    with path.open("rb") as file:
+        try:
+            while block := file.read(1 << 20):
+                decoder.decode(block)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            return False
+    return True
+
+
+def find_encoding(path: Path, legacy: str | None = None) -> str:
+    """`legacy` names the code page of files that are not Unicode, which no file states."""
+    try:
+        b"a".decode(legacy or LEGACY_ENCODING, errors="replace")
+    except (LookupError, ValueError):
+        raise UserError(
+            f"Unknown encoding '{legacy}'. Name a code page such as cp1250, cp1251 or shift_jis."
+        ) from None
+    if marked := _marked_encoding(path, _first_bytes(path)):
+        return marked
+    if _is_utf8(path):
+        return "utf-8"
+    if not legacy:
+        with open_text(path, LEGACY_ENCODING) as file:
+            line, text = next(item for item in enumerate(file, 1) if not item[1].isascii())
+        warnings.warn(
+            f"{path}: not UTF-8, so it was read as Western European (Windows-1252). If line "
+            f"{line} should not read {text.strip()[:60]!r}, save the file as UTF-8.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return legacy or LEGACY_ENCODING
+
+
+def open_text(path: Path, encoding: str) -> TextIO:
+    return path.open(encoding=encoding, errors="replace")
