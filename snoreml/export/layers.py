@@ -1,6 +1,7 @@
 """A torch network as plain arrays, with batch norms and ReLUs folded in. Every exporter reads this.
 
-Shapes leave out the batch. Images are (channels, frames, bands) and vectors are (units,).
+Shapes leave out the batch: images are (channels, frames, bands), sequences (frames, units) and
+vectors (units,).
 """
 
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from torch import Tensor, nn
 
 from snoreml.export.target import CannotCarry
 from snoreml.features.spectral import SpectralSettings
+from snoreml.models import layers as sequence_layers
 from snoreml.models.detector import Detector
 from snoreml.models.neural import NeuralDetector, WaveformNetwork
 from snoreml.runtime.description import Description, Floats
@@ -71,6 +73,27 @@ class Relu(Layer):
     """Only where no convolution or dense layer could take it."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class ToSequence(Layer):
+    """An image to (frames, channels * bands)."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recurrent(Layer):
+    """Gates are stacked in torch's order: r, z, n for a GRU and i, f, g, o for an LSTM."""
+
+    cell: Literal["gru", "lstm"]
+    input_weight: Floats
+    input_bias: Floats
+    state_weight: Floats
+    state_bias: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeanOverTime(Layer):
+    """A sequence to a vector."""
+
+
 @dataclass(frozen=True)
 class Spectrum:
     """The tables of `SpectralFeatures`, which gives the formula and the shapes."""
@@ -82,6 +105,11 @@ class Spectrum:
     mean: Floats
     std: Floats
 
+    def projection(self) -> tuple[Floats, Floats]:
+        """The DCT and the normalisation as one [width, mel_bands] weight and one bias."""
+        dct = np.eye(len(self.std), dtype=np.float32) if self.dct is None else self.dct
+        return (dct / self.std).T, -self.mean / self.std
+
 
 @dataclass(frozen=True)
 class Network:
@@ -90,6 +118,10 @@ class Network:
     description: Description
     spectrum: Spectrum
     layers: tuple[Layer, ...]
+
+
+def ends_in_relu(layer: Layer) -> bool:
+    return isinstance(layer, Relu) or (isinstance(layer, Affine) and layer.relu)
 
 
 def _array(tensor: Tensor) -> Floats:
@@ -141,6 +173,19 @@ def _pool(module: Any, shapes: dict[str, Any]) -> Pool:
     return Pool(**shapes, kind=kind, kernel=_pair(module.kernel_size), stride=_pair(module.stride))
 
 
+def _recurrent(rnn: Any, shapes: dict[str, Any]) -> Recurrent:
+    if rnn.num_layers != 1 or rnn.bidirectional:
+        raise _unsupported(rnn, "is stacked or bidirectional")
+    return Recurrent(
+        **shapes,
+        cell="gru" if isinstance(rnn, nn.GRU) else "lstm",
+        input_weight=_array(rnn.weight_ih_l0),
+        input_bias=_array(rnn.bias_ih_l0),
+        state_weight=_array(rnn.weight_hh_l0),
+        state_bias=_array(rnn.bias_hh_l0),
+    )
+
+
 def _with_batch_norm(earlier: list[Layer], module: Any, shapes: dict[str, Any]) -> Affine:
     if module.running_var is None:
         raise _unsupported(module, "keeps no running statistics")
@@ -190,6 +235,12 @@ def _append(layers: list[Layer], module: Any, shapes: dict[str, Any]) -> list[La
         layer = Flatten(**shapes)
     elif kind is nn.Linear and len(shapes["input_shape"]) == 1:
         layer = Dense(**shapes, **_weights(module))
+    elif kind is sequence_layers.ToSequence:
+        layer = ToSequence(**shapes)
+    elif kind is sequence_layers.Recurrent:
+        layer = _recurrent(module.rnn, shapes)
+    elif kind is sequence_layers.MeanOverTime:
+        layer = MeanOverTime(**shapes)
     else:
         raise _unsupported(module)
     return [*layers, layer]
