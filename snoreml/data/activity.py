@@ -1,0 +1,83 @@
+"""Find the loud parts of a clip, so that a whole-clip label does not cover the pauses."""
+
+import numpy as np
+
+from snoreml.data.manifest import Clip
+from snoreml.runtime.description import Floats
+
+Span = tuple[float, float]
+
+FRAME_S = 0.02
+SMOOTHING_FRAMES = 5
+# Padding and dither, which say nothing of the room's noise floor.
+DIGITAL_SILENCE_DB = -90.0
+MIN_RISE_DB = 6.0
+MAX_DEPTH_DB = 25.0
+# Where the threshold lies between the floor and the peaks.
+THRESHOLD_SHARE = 0.4
+MIN_SPAN_S, MIN_GAP_S = 0.15, 0.15
+# A steady clip is one snore only if it is as short as one, and louder than a quiet room.
+MAX_STEADY_SNORE_S, MIN_STEADY_SNORE_DB = 4.0, -55.0
+
+
+def frame_power(audio: Floats, sample_rate: int) -> np.ndarray:
+    """The power of each FRAME_S, without DC."""
+    size = min(round(FRAME_S * sample_rate), max(1, len(audio)))
+    frames = audio[: len(audio) - len(audio) % size].reshape(-1, size)
+    parts = [frames[first : first + 4096].var(axis=1) for first in range(0, len(frames), 4096)]
+    return np.concatenate([np.empty(0), *parts])
+
+
+def _levels_db(audio: Floats, sample_rate: int) -> np.ndarray:
+    levels = 10 * np.log10(frame_power(audio, sample_rate) + 1e-20)
+    if not len(levels):
+        return levels
+    # A median removes clicks and keeps edges.
+    padded = np.pad(levels, SMOOTHING_FRAMES // 2, mode="edge")
+    return np.median(np.lib.stride_tricks.sliding_window_view(padded, SMOOTHING_FRAMES), axis=1)
+
+
+def _threshold_db(levels_db: np.ndarray) -> float | None:
+    """None where nothing stands out from the rest."""
+    sounding = levels_db[levels_db > DIGITAL_SILENCE_DB]
+    if not len(sounding):
+        return None
+    floor = np.percentile(sounding, 10)
+    loud = sounding[sounding > floor + MIN_RISE_DB]
+    if len(loud) * FRAME_S < MIN_SPAN_S:
+        return None
+    peak = np.percentile(loud, 90)
+    return float(max(floor + THRESHOLD_SHARE * (peak - floor), peak - MAX_DEPTH_DB))
+
+
+def _spans(is_active: np.ndarray, sample_count: int, sample_rate: int) -> list[Span]:
+    duration_s = sample_count / sample_rate
+    edges = np.flatnonzero(np.diff(is_active, prepend=False, append=False))
+    times = edges * round(FRAME_S * sample_rate) / sample_rate
+    times[edges == len(is_active)] = duration_s
+    spans: list[Span] = []
+    for start_s, end_s in times.reshape(-1, 2).tolist():
+        if spans and start_s - spans[-1][1] < MIN_GAP_S:
+            start_s = spans.pop()[0]
+        spans.append((start_s, end_s))
+    return [span for span in spans if span[1] - span[0] >= min(MIN_SPAN_S, duration_s / 2)]
+
+
+def active_spans(audio: Floats, sample_rate: int) -> list[Span]:
+    """What stands above the clip's own noise floor; all of a steady sound; none of silence."""
+    levels_db = _levels_db(audio, sample_rate)
+    threshold_db = _threshold_db(levels_db) or DIGITAL_SILENCE_DB
+    return _spans(levels_db > threshold_db, len(audio), sample_rate)
+
+
+def snore_spans(clip: Clip, audio: Floats, sample_rate: int) -> list[Span]:
+    """The clip's events where they are known, else its loud parts; none for other clips."""
+    if not clip.is_snore:
+        return []
+    if clip.events is not None:
+        return list(clip.events)
+    levels_db = _levels_db(audio, sample_rate)
+    if (threshold_db := _threshold_db(levels_db)) is not None:
+        return _spans(levels_db > threshold_db, len(audio), sample_rate)
+    steady = _spans(levels_db > MIN_STEADY_SNORE_DB, len(audio), sample_rate)
+    return [span for span in steady if span[1] - span[0] <= MAX_STEADY_SNORE_S]
