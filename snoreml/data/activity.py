@@ -1,5 +1,7 @@
 """Find the loud parts of a clip, so that a whole-clip label does not cover the pauses."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from snoreml.data.manifest import Clip
@@ -81,3 +83,9 @@ def snore_spans(clip: Clip, audio: Floats, sample_rate: int) -> list[Span]:
         return _spans(levels_db > threshold_db, len(audio), sample_rate)
     steady = _spans(levels_db > MIN_STEADY_SNORE_DB, len(audio), sample_rate)
     return [span for span in steady if span[1] - span[0] <= MAX_STEADY_SNORE_S]
+
+
+def spans_within(spans: Iterable[Span], start_s: float, end_s: float) -> tuple[Span, ...]:
+    """The parts of the spans inside a stretch, timed from its start."""
+    inside = ((max(a, start_s), min(b, end_s)) for a, b in spans if a < end_s and b > start_s)
+    return tuple((round(a - start_s, 6), round(b - start_s, 6)) for a, b in inside)

@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from snoreml.data.manifest import Clip
+from snoreml.data.manifest import Clip, Manifest
 from snoreml.runtime.errors import UserError
 from snoreml.runtime.files import atomic_file, sha256_of
 from snoreml.runtime.places import state_folder
@@ -55,3 +55,9 @@ def fingerprint(clips: Iterable[Clip]) -> str:
         for clip in clips
     )
     return digest_of(sorted(map(digest_of, rows)))
+
+
+def identity(manifest: Manifest) -> str:
+    """Changes with anything in the manifest or its files: the key for what is made from it."""
+    rows = [vars(clip) for clip in manifest.clips]
+    return digest_of([manifest.name, fingerprint(manifest.clips), rows, manifest.rooms])

@@ -2,27 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from snoreml.runtime.errors import UserError
 
 
 def check_number(
-    key: str, value: object, least: float, most: float = math.inf, *, whole: bool = False
+    key: str, value: Any, least: float, most: float = math.inf, *, whole: bool = False
 ) -> None:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        if (
-            math.isfinite(value)
-            and least <= value <= most
-            and (isinstance(value, int) or not whole)
-        ):
-            return
+    is_number = isinstance(value, int if whole else int | float) and not isinstance(value, bool)
+    if is_number and least <= value <= most and value != math.inf:
+        return
     limits = f"from {least:,} to {most:,}" if most < math.inf else f"of at least {least:,}"
     raise UserError(f"{key} is {value!r}. Give a {'whole ' * whole}number {limits}.")
 
 
-def checked_range(
-    key: str, value: float | Sequence[float], least: float, most: float
-) -> tuple[float, float]:
+def checked_range(key: str, value: Any, least: float, most: float) -> tuple[float, float]:
     """One number, or [low, high]."""
     ends = list(value) if isinstance(value, Sequence) and not isinstance(value, str) else [value]
     for end in ends:
