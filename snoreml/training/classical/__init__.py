@@ -1,0 +1,1 @@
+"""Fitting of knn, qda and ler, and the experiments of their papers."""
