@@ -1,13 +1,13 @@
 """Label files that are tables: Audacity, Raven, AudioSet, DCASE and spreadsheets."""
 
 import re
-import warnings
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
 from snoreml.runtime.clock import parse_moment
-from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.runtime.errors import UserError
+from snoreml.runtime.remarks import warn
 from snoreml.runtime.table_layout import SPACES, Row, is_value, name_and_unit
 from snoreml.runtime.tables import Table, is_missing, read_table
 
@@ -98,11 +98,7 @@ def _word_column(table: Table, taken: set[int | None]) -> int | None:
             "labels. Head the right one 'label', or name it in `label_column`."
         )
     if not textual and table.sample:
-        warnings.warn(
-            f"{table.path}: no 'label' column, so every row is taken as a snore.",
-            DataWarning,
-            stacklevel=2,
-        )
+        warn(f"{table.path}: no 'label' column, so every row is taken as a snore.")
     return textual[0] if textual else None
 
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from snoreml.runtime.errors import unknown_choice
@@ -75,3 +75,13 @@ def label_for(word: str, mapping: Mapping[str, str] | None = None) -> str | None
             raise unknown_choice("meaning of a label word", meaning, MEANINGS)
     stated = own.get(_key(word)) or own.get(_key(without_counter(word)))
     return stated or _built_in(word) or own.get(ANY_OTHER_WORD)
+
+
+def word_mapping(**words_by_meaning: Sequence[str] | str | None) -> dict[str, str]:
+    """The `mapping` of `label_for`, from a list of words or one word for each meaning."""
+    return {
+        str(word): meaning
+        for meaning, words in words_by_meaning.items()
+        if words is not None
+        for word in (words if isinstance(words, list | tuple) else [words])
+    }

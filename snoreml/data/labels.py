@@ -1,7 +1,6 @@
 """Label files of any supported form, checked against their recording."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +11,8 @@ from snoreml.data.label_textgrid import read_textgrid_marks
 from snoreml.data.label_times import spans_of
 from snoreml.data.label_words import label_for, without_counter
 from snoreml.runtime.clock import Moment, parse_zone
-from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.runtime.errors import UserError
+from snoreml.runtime.remarks import listed, warn
 from snoreml.runtime.text import find_encoding, open_text
 
 MAX_LABEL_FILE_BYTES = 128 << 20
@@ -20,7 +20,6 @@ MAX_LABEL_FILE_BYTES = 128 << 20
 POINT_LABEL_S = 1.0
 # Decoders differ by this much on the length of a compressed file.
 OVERHANG_S = 0.1
-_SHOWN = 8
 
 
 @dataclass(frozen=True)
@@ -59,11 +58,6 @@ def read_marks(
     return marks
 
 
-def _listed(items: Sequence[str], separator: str) -> str:
-    more = f" and {len(items) - _SHOWN} more" if len(items) > _SHOWN else ""
-    return separator.join(items[:_SHOWN]) + more
-
-
 def _meanings(
     path: Path, marks: Sequence[Mark], mapping: Mapping[str, str] | None
 ) -> dict[str, str]:
@@ -76,7 +70,7 @@ def _meanings(
             for word, count in Counter(word for word, _ in unknown).most_common()
         ]
         raise UserError(
-            f"{path}: unknown label words: {_listed(found, ', ')}. Change them to snore, other or "
+            f"{path}: unknown label words: {listed(found)}. Change them to snore, other or "
             "ignore, or list them in data.snore_words, data.other_words or data.ignore_words."
         )
     return {word: meaning for word, meaning in meanings.items() if meaning}
@@ -93,10 +87,10 @@ def _fault(mark: Mark, start_s: float, end_s: float, duration_s: float) -> str |
     return None
 
 
-def _warn(path: Path, lines: Sequence[int], remark: str) -> None:
+def _warn_of(path: Path, lines: Sequence[int], remark: str) -> None:
     if lines:
-        where = _listed([str(line) for line in lines], ", ")
-        warnings.warn(f"{path}, line {where}: {remark}", DataWarning, stacklevel=3)
+        where = listed([str(line) for line in lines])
+        warn(f"{path}, line {where}: {remark}")
 
 
 def place_marks(
@@ -115,7 +109,7 @@ def place_marks(
     faults = [(mark.line, _fault(mark, *span, duration_s)) for mark, span in placed]
     if found := [f"line {line}: the label {fault}" for line, fault in faults if fault]:
         raise UserError(
-            f"{path}, {_listed(found, '; ')}. Correct the times, or check that the labels belong "
+            f"{path}, {listed(found, '; ')}. Correct the times, or check that the labels belong "
             "to this recording."
         )
     meanings = _meanings(path, marks, mapping)
@@ -131,9 +125,11 @@ def place_marks(
         if span[0] < span[1]:
             label = Label(*span, meanings[mark.word], mark.word, mark.line)
             labels.setdefault((*span, mark.word), label)
-    _warn(path, points, f"the label marks an instant. Using the {POINT_LABEL_S:g} s around it.")
+    _warn_of(path, points, f"the label marks an instant. Using the {POINT_LABEL_S:g} s around it.")
     overhanging = [mark.line for mark, (_, end_s) in placed if end_s > duration_s + OVERHANG_S]
-    _warn(path, overhanging, f"the label runs past the end of the audio. Cut at {duration_s:g} s.")
+    _warn_of(
+        path, overhanging, f"the label runs past the end of the audio. Cut at {duration_s:g} s."
+    )
     return [labels[key] for key in sorted(labels)]
 
 

@@ -1,7 +1,6 @@
 """Align a radar or accelerometer file with a recording."""
 
 import math
-import warnings
 from datetime import timedelta
 from pathlib import Path
 
@@ -17,11 +16,12 @@ from snoreml.runtime.clock import (
     seconds_into_recording,
 )
 from snoreml.runtime.description import Floats
-from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.runtime.errors import UserError
 from snoreml.runtime.motion_edf import is_edf, read_edf_stream
 from snoreml.runtime.motion_features import motion_features
 from snoreml.runtime.motion_stream import Columns, SensorStream
 from snoreml.runtime.motion_table import read_table_stream
+from snoreml.runtime.remarks import warn
 
 MIN_COVERAGE = 0.95
 # Buffered loggers write samples a little out of order; a longer step back is the clock's.
@@ -32,10 +32,6 @@ def audio_length_s(audio_file: Path) -> float:
     """Decodes the recording only if its header does not say."""
     rate = 8000
     return stated_duration_s(audio_file) or sum(map(len, stream_audio(audio_file, rate))) / rate
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def _check_numbers(offset_s: object, rate_hz: object) -> None:
@@ -87,7 +83,7 @@ def _check_coverage(
             "night, and the `start`, `timezone` or `offset_s` that aligns them."
         )
     if coverage < MIN_COVERAGE:
-        _warn(f"{motion_file} covers {coverage:.0%} of {audio_file}. The rest has no motion data.")
+        warn(f"{motion_file} covers {coverage:.0%} of {audio_file}. The rest has no motion data.")
 
 
 def _length(seconds: float) -> str:
@@ -99,7 +95,7 @@ def _without_dead_axes(path: Path, stream: SensorStream) -> Doubles:
     if not axes.size:
         raise UserError(f"{path}: its motion columns hold no values. Check the sensor's export.")
     if (np.nanmin(axes, axis=0) == np.nanmax(axes, axis=0)).all():
-        _warn(f"{path}: its values never change. Check that the sensor was working.")
+        warn(f"{path}: its values never change. Check that the sensor was working.")
     return axes
 
 
@@ -133,7 +129,7 @@ def motion_for_audio(
     duration_s = audio_length_s(audio_file) if duration_s is None else duration_s
     if stream.moments is None:
         if offset_s is None:
-            _warn(
+            warn(
                 f"{motion_file}: it has no clock times, so it is taken to start with the audio. "
                 "Set `offset_s` (0 if that is right)."
             )

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from snoreml.runtime.clock import DAY_S, Doubles, Moment
-from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.runtime.errors import UserError
 from snoreml.runtime.motion_stream import Columns, SensorStream, check_size, choose_axes
+from snoreml.runtime.remarks import warn
 
 _EDF_MARK, _BDF_MARK = b"0       ", b"\xffBIOSEMI"
 _START = re.compile(rb"(\d\d\D\d\d\D\d\d){2}")
@@ -85,9 +86,5 @@ def read_edf_stream(path: Path, columns: Columns = None) -> SensorStream:
                 f"{path}: damaged, or not an EDF file ({error}). Export it again, as EDF or CSV."
             ) from error
     if any("record" in str(remark.message) for remark in remarks):
-        warnings.warn(
-            f"{path}: its length is not what its header says. Using the records that it holds.",
-            DataWarning,
-            stacklevel=2,
-        )
+        warn(f"{path}: its length is not what its header says. Using the records that it holds.")
     return stream

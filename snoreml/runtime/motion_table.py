@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from array import array
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from snoreml.runtime.clock import Doubles, Moment, parse_moment
-from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.runtime.errors import UserError
 from snoreml.runtime.motion_stream import Columns, SensorStream, check_size, choose_axes
+from snoreml.runtime.remarks import warn
 from snoreml.runtime.table_layout import UNIT_S, Row, is_value, name_and_unit
 from snoreml.runtime.tables import Table, is_missing, read_table
 
@@ -126,7 +126,7 @@ def _read_samples(
     if damage and not values:
         raise damage
     if damage:  # a logger that loses power stops in the middle of a row
-        warnings.warn(f"{damage} This last row was left out.", DataWarning, stacklevel=2)
+        warn(f"{damage} This last row was left out.")
     return np.array(values).reshape(-1, len(axes)), np.array(times)
 
 

@@ -1,11 +1,11 @@
 """Open a text file in the encoding that it was saved in."""
 
 import codecs
-import warnings
 from pathlib import Path
 from typing import TextIO
 
-from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.runtime.errors import UserError
+from snoreml.runtime.remarks import warn
 
 # A night of three timestamped axes at 250 Hz is 0.4 GB.
 MAX_TEXT_BYTES = 2 << 30
@@ -82,11 +82,9 @@ def find_encoding(path: Path, legacy: str | None = None) -> str:
     if not legacy:
         with open_text(path, LEGACY_ENCODING) as file:
             line, text = next(item for item in enumerate(file, 1) if not item[1].isascii())
-        warnings.warn(
+        warn(
             f"{path}: not UTF-8, so it was read as Western European (Windows-1252). If line "
-            f"{line} should not read {text.strip()[:60]!r}, save the file as UTF-8.",
-            DataWarning,
-            stacklevel=2,
+            f"{line} should not read {text.strip()[:60]!r}, save the file as UTF-8."
         )
     return legacy or LEGACY_ENCODING
 
