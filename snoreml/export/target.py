@@ -17,7 +17,7 @@ import numpy as np
 
 from snoreml.data.manifest import Clip
 from snoreml.models.detector import Detector
-from snoreml.runtime.description import Floats
+from snoreml.runtime.description import Floats, Scorer
 from snoreml.runtime.errors import UserError
 
 TOLERANCE = 1e-3
@@ -79,3 +79,8 @@ def largest_difference(
             "the run's weights are finite and train again."
         )
     return difference
+
+
+def score_each(scorer: Scorer, windows: Floats) -> Floats:
+    """[windows, window_samples] -> [windows]"""
+    return np.concatenate([scorer.score(window) for window in windows])

@@ -2,27 +2,27 @@
 
 The manifest's `graphs` maps these roles to files:
 
-    onnx      waveform windows in, [other, snore] out
-    stream    a stretch of audio in, every window's score out, sharing work between windows
-    tflite    as `onnx`, one window at a time; used where there is no ONNX graph or runtime
-    features  not a file but a module of snoreml.features. Its `scorer(description, session)`
-              computes what the `onnx` graph takes in place of a waveform
+    onnx        waveform windows in, [other, snore] out
+    stream      a stretch of audio in, every window's score out, sharing work between windows
+    tflite      as `onnx`, one window at a time; used where there is no ONNX graph or runtime
+    classifier  an ONNX graph on the episode features that runtime/episodes computes
 """
 
-import importlib
 import importlib.util
 from pathlib import Path
 from typing import Any
 
 from snoreml.runtime.description import Description, Scorer
+from snoreml.runtime.episodes.scorer import EpisodeScorer
 from snoreml.runtime.errors import UserError
 from snoreml.runtime.files import read_versioned_json, sha256_of
-from snoreml.runtime.graphs import OnnxScorer, StreamScorer, TfliteScorer, onnx_session
+from snoreml.runtime.graphs import OnnxScorer, StreamScorer, TfliteScorer
 
 FORMAT_VERSION = 1
 MANIFEST_FILE = "manifest.json"
 # The rest, such as examples and the systemd unit, is the user's to edit.
 CHECKED_SUFFIXES = (".onnx", ".tflite", ".npz", "checkpoint.json")
+WHOLE_ROLES = {"onnx", "tflite", "classifier"}
 RESTORE = "Copy the bundle or export it again."
 
 
@@ -39,9 +39,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         names = manifest.get(key)
         if not (names and isinstance(names, dict) and {*map(type, names.values())} == {str}):
             raise UserError(f"{path}: damaged, since it lists no {key}. {RESTORE}")
-    for role, name in manifest["graphs"].items():
-        if not (name.isidentifier() if role == "features" else name in manifest["files"]):
-            raise UserError(f"{path}: damaged, since its graph {name} is unknown. {RESTORE}")
+    graphs = manifest["graphs"]
+    if not graphs.keys() & WHOLE_ROLES or not manifest["files"].keys() >= set(graphs.values()):
+        raise UserError(f"{path}: damaged, since its graphs are not among its files. {RESTORE}")
     for name, sha256 in manifest["files"].items():
         if name.endswith(CHECKED_SUFFIXES):
             if not (folder / name).is_file():
@@ -56,21 +56,13 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 def open_bundle(folder: Path, threads: int = 1) -> Scorer:
     manifest = read_manifest(folder)
     description = Description.from_json(manifest, folder / MANIFEST_FILE)
-    return open_graphs(folder, manifest["graphs"], description, threads)
-
-
-def open_graphs(
-    folder: Path, graphs: dict[str, str], description: Description, threads: int = 1
-) -> Scorer:
-    has_onnx = "onnx" in graphs and importlib.util.find_spec("onnxruntime")
-    if "tflite" in graphs and not has_onnx:
-        return TfliteScorer(description, folder / graphs["tflite"], threads)
-    if not has_onnx:
-        raise UserError(f"{folder}: needs ONNX Runtime. Run `pip install onnxruntime`.")
-    if "features" in graphs:
-        module = importlib.import_module(f"snoreml.features.{graphs['features']}")
-        scorer: Scorer = module.scorer(description, onnx_session(folder / graphs["onnx"], threads))
-        return scorer
-    if "stream" in graphs and StreamScorer.suits(description, folder / graphs["stream"]):
-        return StreamScorer(description, folder / graphs["stream"], threads)
-    return OnnxScorer(description, folder / graphs["onnx"], threads)
+    graphs = {role: folder / name for role, name in manifest["graphs"].items()}
+    if "classifier" in graphs:
+        return EpisodeScorer(description, graphs["classifier"], threads)
+    if "tflite" in graphs and not ("onnx" in graphs and importlib.util.find_spec("onnxruntime")):
+        return TfliteScorer(description, graphs["tflite"], threads)
+    if "stream" in graphs:
+        streaming = StreamScorer(description, graphs["stream"], threads)
+        if streaming.suits_description:
+            return streaming
+    return OnnxScorer(description, graphs["onnx"], threads)

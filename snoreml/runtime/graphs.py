@@ -1,8 +1,9 @@
 """Scorers that run exported graphs in ONNX Runtime or LiteRT."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,10 @@ STREAM_SAMPLES = 1 << 19
 
 def onnx_session(path: Path, threads: int = 1) -> Any:
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-    import onnxruntime
-
+    try:
+        import onnxruntime
+    except ImportError as error:
+        raise UserError(f"{path}: needs ONNX Runtime. Run `pip install onnxruntime`.") from error
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = threads
     options.log_severity_level = 4
@@ -44,7 +47,7 @@ def _check_window(path: Path, shape: Sequence[Any], description: Description) ->
 class _SplitScorer:
     """Gives each thread whole pieces of the audio, which scales better than sharing each layer."""
 
-    def __init__(self, description: Description, path: Path, threads: int) -> None:
+    def __init__(self, description: Description, path: Path, threads: int = 1) -> None:
         self.description = description
         self._session = onnx_session(path)
         self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
@@ -76,16 +79,29 @@ class OnnxScorer(_SplitScorer):
 
 
 class StreamScorer(_SplitScorer):
-    @staticmethod
-    def suits(description: Description, path: Path) -> bool:
+    @property
+    def suits_description(self) -> bool:
         """The graph has its window and hop built in, and the manifest's may have been edited."""
-        built_for = onnx_session(path).get_modelmeta().custom_metadata_map
+        built_for = self._session.get_modelmeta().custom_metadata_map
         names = ("window_samples", "hop_samples")
-        return all(built_for.get(name) == str(getattr(description, name)) for name in names)
+        return all(built_for.get(name) == str(getattr(self.description, name)) for name in names)
 
     def score(self, audio: Floats, motion: Floats | None = None) -> Floats:
         windows = max(1, STREAM_SAMPLES // self.description.hop_samples)
         return self._in_pieces(lambda part: self._run(part[None]), audio, windows)
+
+
+@contextmanager
+def native_logs_hidden() -> Iterator[None]:
+    """LiteRT announces its delegate on the process's standard error, and has no switch for it."""
+    terminal = os.dup(2)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(terminal, 2)
+        os.close(terminal)
 
 
 class TfliteScorer:
@@ -95,8 +111,9 @@ class TfliteScorer:
         except ImportError as error:
             raise UserError(f"{path}: needs LiteRT. Run `pip install ai-edge-litert`.") from error
         self.description = description
-        self._interpreter = Interpreter(model_content=path.read_bytes(), num_threads=threads)
-        self._interpreter.allocate_tensors()
+        with native_logs_hidden():
+            self._interpreter = Interpreter(model_content=path.read_bytes(), num_threads=threads)
+            self._interpreter.allocate_tensors()
         waveform = self._interpreter.get_input_details()[0]
         _check_window(path, waveform["shape"], description)
         self._input = waveform["index"]

@@ -1,0 +1,2 @@
+_target_: snoreml.export.rpi.export_rpi
+_partial_: true

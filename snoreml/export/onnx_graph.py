@@ -1,0 +1,190 @@
+"""ONNX graphs from a waveform to [other, snore], built from the folded layers.
+
+Images are [batch, channels, bands, frames] here, since ONNX Runtime vectorises along the last axis
+and time is the long one.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import onnx
+from onnx import helper, numpy_helper
+
+from snoreml import __version__
+from snoreml.export import layers
+from snoreml.export.fourier import two_stage_dft
+from snoreml.export.layers import Network
+
+# Old enough for the ONNX Runtime of a Raspberry Pi that is some years old.
+OPSET, IR_VERSION = 17, 8
+# Where ONNX's gates are among torch's.
+GATE_ORDER = {"gru": [1, 0, 2], "lstm": [0, 3, 1, 2]}
+
+
+class _Graph:
+    def __init__(self) -> None:
+        self._nodes: list[onnx.NodeProto] = []
+        self._constants: list[onnx.TensorProto] = []
+
+    def __call__(self, operator: str, *inputs: Any, **attributes: Any) -> str:
+        """Add a node. Inputs are the names of earlier results, or constants."""
+        names = [item if isinstance(item, str) else self._constant(item) for item in inputs]
+        result = f"{operator.lower()}_{len(self._nodes)}"
+        self._nodes.append(helper.make_node(operator, names, [result], result, **attributes))
+        return result
+
+    def _constant(self, value: Any) -> str:
+        array = np.asarray(value)
+        array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64)
+        self._constants.append(numpy_helper.from_array(array, f"constant_{len(self._constants)}"))
+        return self._constants[-1].name
+
+    def model(self, network: Network, logit: str, inputs: list[Any], outputs: str) -> bytes:
+        # A softmax keeps the digits of tiny probabilities, which the runtime's sigmoid loses.
+        self("Softmax", self("Pad", logit, [0, 1, 0, 0]), axis=1)
+        self._nodes[-1].output[0] = "scores"
+        description = network.description
+        graph = helper.make_graph(
+            self._nodes,
+            description.model or "snore",
+            [helper.make_tensor_value_info("waveform", onnx.TensorProto.FLOAT, inputs)],
+            [helper.make_tensor_value_info("scores", onnx.TensorProto.FLOAT, [outputs, 2])],
+            self._constants,
+        )
+        model = helper.make_model(
+            graph,
+            opset_imports=[helper.make_opsetid("", OPSET)],
+            ir_version=IR_VERSION,
+            producer_name="snoreml",
+            producer_version=__version__,
+        )
+        timing = ("sample_rate", "window_samples", "hop_samples")
+        helper.set_model_props(model, {name: str(getattr(description, name)) for name in timing})
+        onnx.checker.check_model(model)
+        return bytes(model.SerializeToString())
+
+
+def _spans(add: _Graph, count: str | int, step: int, length: int) -> str:
+    """The indices of `count` overlapping spans: [count, length]."""
+    starts = add("Mul", add("Range", 0, count, 1), step)
+    return add("Add", add("Unsqueeze", starts, [1]), np.arange(length))
+
+
+def _features(add: _Graph, network: Network, frame_count: str | int) -> str:
+    """The waveform's features: [width, batch * frames]."""
+    spectrum, settings = network.spectrum, network.spectrum.settings
+    size, hop = settings.fft_samples, settings.frame_hop_samples
+    chunk = math.gcd(size, hop, network.description.window_samples)
+    chunks = add("Reshape", "waveform", [0, -1, chunk])
+    frames = add("Gather", chunks, _spans(add, frame_count, hop // chunk, size // chunk), axis=1)
+    values = add("Transpose", add("Mul", add("Reshape", frames, [-1, size]), spectrum.taper))
+    dft = two_stage_dft(size, spectrum.mel)
+    values = add("MatMul", dft.first, add("Reshape", values, [dft.first.shape[1], -1]))
+    values = add("Reshape", values, [len(dft.second), dft.second.shape[2], -1])
+    values = add("Reshape", add("MatMul", dft.second, values), [dft.mel.shape[1], -1])
+    power = add("MatMul", dft.mel, add("Mul", values, values))
+    weight, bias = spectrum.projection()
+    logs = add("Log", add("Add", power, float(settings.power_floor)))
+    return add("Add", add("MatMul", weight, logs), bias[:, None])
+
+
+def _recurrent(add: _Graph, layer: layers.Recurrent, sequence: str) -> str:
+    order = GATE_ORDER[layer.cell]
+    input_weight, state_weight, input_bias, state_bias = (
+        np.concatenate([np.split(array, len(order))[gate] for gate in order])[None]
+        for array in (layer.input_weight, layer.state_weight, layer.input_bias, layer.state_bias)
+    )
+    states = add(
+        layer.cell.upper(),
+        sequence,
+        input_weight,
+        state_weight,
+        np.hstack([input_bias, state_bias]),
+        hidden_size=layer.output_shape[1],
+        **({"linear_before_reset": 1} if layer.cell == "gru" else {}),
+    )
+    return add("Squeeze", states, [1])
+
+
+def _layer(add: _Graph, layer: layers.Layer, values: str) -> str:
+    """Sequences are [frames, batch, units], as ONNX's recurrent operators want them."""
+    match layer:
+        case layers.Convolution():
+            geometry = {"strides": layer.stride[::-1], "pads": layer.padding[::-1] * 2}
+            weight = layer.weight.swapaxes(2, 3)
+            values = add("Conv", values, weight, layer.bias, group=layer.groups, **geometry)
+        case layers.Dense():
+            values = add("Gemm", values, layer.weight, layer.bias, transB=1)
+        case layers.Pool():
+            geometry = {"kernel_shape": layer.kernel[::-1], "strides": layer.stride[::-1]}
+            values = add(f"{layer.kind.title()}Pool", values, **geometry)
+        case layers.Flatten():
+            order = {3: [0, 1, 3, 2], 2: [1, 0, 2], 1: [0, 1]}[len(layer.input_shape)]
+            values = add("Flatten", add("Transpose", values, perm=order))
+        case layers.ToSequence():
+            values = add("Reshape", add("Transpose", values, perm=[3, 0, 1, 2]), [0, 0, -1])
+        case layers.Recurrent():
+            values = _recurrent(add, layer, values)
+        case layers.MeanOverTime():
+            values = add("ReduceMean", values, axes=[0], keepdims=0)
+    return add("Relu", values) if layers.ends_in_relu(layer) else values
+
+
+def window_graph(network: Network) -> bytes:
+    """[batch, window_samples] -> [batch, 2]"""
+    add = _Graph()
+    _, frames, width = network.layers[0].input_shape
+    values = add("Reshape", _features(add, network, frames), [1, width, -1, frames])
+    values = add("Transpose", values, perm=[2, 0, 1, 3])
+    for layer in network.layers:
+        values = _layer(add, layer, values)
+    return add.model(network, values, ["batch", network.description.window_samples], "batch")
+
+
+def can_share_work(network: Network) -> bool:
+    """Whether windows overlap, and in whole frames."""
+    hop, window = network.description.hop_samples, network.description.window_samples
+    return hop < window and hop % network.spectrum.settings.frame_hop_samples == 0
+
+
+def _shared(layer: layers.Layer, step: int) -> layers.Convolution | layers.Pool | None:
+    """The layer as it runs once over all windows, which start `step` rows apart, if it can."""
+    if not isinstance(layer, layers.Convolution | layers.Pool):
+        return None
+    if isinstance(layer, layers.Convolution) and layer.padding[0]:
+        return None
+    if layer.output_shape[1] == 1:
+        return replace(layer, stride=(step, layer.stride[1]))
+    return None if step % layer.stride[0] else layer
+
+
+def stream_graph(network: Network) -> bytes:
+    """[1, window_samples + n * hop_samples] -> [n + 1, 2], for a network that `can_share_work`.
+
+    The spectrogram and the layers that do not pad in time are computed once. Their rows are then
+    dealt out to the windows, for the remaining layers.
+    """
+    add = _Graph()
+    description, settings = network.description, network.spectrum.settings
+    sample_count = add("Gather", add("Shape", "waveform"), 1)
+
+    def count(length: int, hop: int) -> str:
+        return add("Div", add("Sub", sample_count, length - hop), hop)
+
+    values = _features(add, network, count(settings.fft_samples, settings.frame_hop_samples))
+    values = add("Unsqueeze", values, [0, 1])
+    step = description.hop_samples // settings.frame_hop_samples
+    remaining = list(network.layers)
+    while shared := _shared(remaining[0], step):
+        values = _layer(add, shared, values)
+        step //= shared.stride[0]
+        del remaining[0]
+    window_count = count(description.window_samples, description.hop_samples)
+    rows = add("Transpose", add("Squeeze", values, [0]), perm=[2, 0, 1])
+    values = add("Gather", rows, _spans(add, window_count, step, remaining[0].input_shape[1]))
+    values = add("Transpose", values, perm=[0, 2, 3, 1])
+    for layer in remaining:
+        values = _layer(add, layer, values)
+    return add.model(network, values, [1, "samples"], "windows")

@@ -1,0 +1,47 @@
+"""The Raspberry Pi target: ONNX and TFLite graphs, and the listener."""
+
+from pathlib import Path
+
+from snoreml.export.host import export_host
+from snoreml.export.layers import fold_network
+from snoreml.export.target import Samples, TargetReport
+from snoreml.export.tflite import export_tflite
+from snoreml.models.detector import Detector
+from snoreml.runtime.listener.standalone import add_listener
+
+LISTENER_USAGE = """\
+## Listener
+
+Copy this folder to the Pi, and in it:
+
+```sh
+sudo apt install libportaudio2
+python3 -m venv .venv && .venv/bin/pip install -r requirements.txt
+.venv/bin/python listen.py
+```
+
+`listen.py --help` lists its options. To start it at boot, follow `snoreml-listener.service`.
+
+"""
+
+
+def check_model(detector: Detector) -> None:
+    fold_network(detector)
+
+
+def _export_network(detector: Detector, folder: Path, samples: Samples) -> TargetReport:
+    onnx, tflite = export_host(detector, folder, samples), export_tflite(detector, folder, samples)
+    return {
+        "verification": onnx["verification"] | tflite["verification"],
+        "usage": f"{onnx['usage']}\n{tflite['usage']}",
+        "summary": onnx["summary"] + tflite["summary"],
+        "measurements": onnx["measurements"] | tflite["measurements"],
+        "graphs": onnx["graphs"] | tflite["graphs"],
+    }
+
+
+def export_rpi(detector: Detector, folder: Path, samples: Samples) -> TargetReport:
+    report = _export_network(detector, folder, samples)
+    add_listener(folder)
+    report["usage"] = LISTENER_USAGE + report["usage"]
+    return report
