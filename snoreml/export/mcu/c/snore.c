@@ -1,0 +1,152 @@
+/* The stream: samples in, and scores, the threshold and the two-of-six rule out. */
+#include "snore_exact.h"
+
+#include "snore_internal.h"
+
+#define BEFORE_MIDDLE_HOP_SAMPLES \
+    (SNORE_WINDOW_SAMPLES > SNORE_HOP_SAMPLES ? (SNORE_WINDOW_SAMPLES - SNORE_HOP_SAMPLES) / 2 : 0)
+
+/* Windows that share their rows need one frame of audio at a time. Others are scored afresh. */
+#if SNORE_SHARES_ROWS
+#define BLOCK_SAMPLES SNORE_FRAME_SAMPLES
+#define BLOCK_HOP_SAMPLES SNORE_FRAME_HOP_SAMPLES
+#else
+#define BLOCK_SAMPLES SNORE_WINDOW_SAMPLES
+#define BLOCK_HOP_SAMPLES SNORE_HOP_SAMPLES
+#endif
+
+/* Counts run down and start again, so that none overflows however long the stream. */
+static struct {
+    int16_t block[BLOCK_SAMPLES];
+    int32_t until_block, until_window, until_second, snore_samples;
+    float logit, probability;
+    uint8_t is_snore, recent_seconds; /* a bit a second, the newest lowest */
+} stream;
+
+void snore_reset(void)
+{
+    stream.until_block = BLOCK_SAMPLES;
+    stream.until_window = SNORE_WINDOW_SAMPLES;
+    stream.until_second = SNORE_SAMPLE_RATE - BEFORE_MIDDLE_HOP_SAMPLES % SNORE_SAMPLE_RATE;
+    stream.snore_samples = 0;
+    stream.logit = SNORE_LOGIT_MIN;
+    stream.is_snore = stream.recent_seconds = 0;
+    snore_network_reset();
+}
+
+static float sigmoid(float logit)
+{
+    /* exp(-logit) = 2^halvings * exp(rest). Export keeps logits small enough for the exponent. */
+    const int32_t halvings = (int32_t)(128.5f - logit * 1.44269504f) - 128;
+    const float rest = -logit - (float)halvings * 0.693147181f;
+    const uint32_t bits = (uint32_t)(halvings + 127) << 23;
+    float power, series = 1.0f;
+    memcpy(&power, &bits, sizeof power);
+    for (int term = 7; term > 0; term--) {
+        series = 1.0f + series * rest / (float)term;
+    }
+    return 1.0f / (1.0f + power * series);
+}
+
+static void take_frame(const int16_t *frame)
+{
+    snore_write_features(frame, snore_network_slot(0), snore_layers[0].kernel_rows);
+    snore_network_take_row();
+}
+
+static void finish_block(void)
+{
+#if SNORE_SHARES_ROWS
+    take_frame(stream.block);
+#else
+    snore_network_reset();
+    for (size_t frame = 0; frame < SNORE_FRAMES; frame++) {
+        take_frame(stream.block + frame * SNORE_FRAME_HOP_SAMPLES);
+    }
+#endif
+#if BLOCK_HOP_SAMPLES < BLOCK_SAMPLES
+    snore_copy(stream.block, stream.block + BLOCK_HOP_SAMPLES,
+               (BLOCK_SAMPLES - BLOCK_HOP_SAMPLES) * sizeof(int16_t));
+#endif
+    stream.until_block = BLOCK_HOP_SAMPLES;
+}
+
+static int32_t smaller(int32_t a, int32_t b)
+{
+    return a < b ? a : b;
+}
+
+/* A window speaks for the hop in its middle, which may fall across several seconds. */
+static void tally_seconds(void)
+{
+    for (int32_t left = SNORE_HOP_SAMPLES, step; left > 0; left -= step) {
+        step = smaller(left, stream.until_second);
+        stream.snore_samples += step * stream.is_snore;
+        if ((stream.until_second -= step) == 0) {
+            const int was_snore = stream.snore_samples >= SNORE_RULE_SAMPLES_A_SECOND;
+            stream.recent_seconds = (uint8_t)(stream.recent_seconds << 1 | was_snore);
+            stream.snore_samples = 0;
+            stream.until_second = SNORE_SAMPLE_RATE;
+        }
+    }
+}
+
+static void finish_window(void)
+{
+    stream.logit = snore_network_finish();
+    stream.probability = sigmoid(stream.logit);
+    stream.is_snore = stream.probability >= SNORE_THRESHOLD;
+    stream.until_window = SNORE_HOP_SAMPLES;
+    tally_seconds();
+}
+
+int snore_push(const int16_t *pcm, size_t count, float *probability)
+{
+    int windows = 0;
+    if (stream.until_second == 0) { /* only before the first snore_reset */
+        snore_reset();
+    }
+    while (count > 0) {
+        /* A hop longer than a block leaves samples that nothing reads. */
+        const int32_t unread = stream.until_block - BLOCK_SAMPLES;
+        int32_t taken = smaller(unread > 0 ? unread : stream.until_block, stream.until_window);
+        if (count < (size_t)taken) {
+            taken = (int32_t)count;
+        }
+        if (unread <= 0) {
+            snore_copy(stream.block - unread, pcm, (size_t)taken * sizeof *pcm);
+        }
+        pcm += taken;
+        count -= (size_t)taken;
+        if ((stream.until_block -= taken) == 0) {
+            finish_block();
+        }
+        if ((stream.until_window -= taken) == 0) {
+            finish_window();
+            windows++;
+        }
+    }
+    if (windows > 0 && probability != NULL) {
+        *probability = stream.probability;
+    }
+    return windows;
+}
+
+float snore_logit(void)
+{
+    return stream.logit;
+}
+
+int snore_is_snore(void)
+{
+    return stream.is_snore;
+}
+
+int snore_is_snoring(void)
+{
+    int snores = 0;
+    for (int second = 0; second < SNORE_RULE_SECONDS; second++) {
+        snores += stream.recent_seconds >> second & 1;
+    }
+    return snores >= SNORE_RULE_SNORES;
+}

@@ -1,0 +1,92 @@
+"""The numbers of snore_model.c, in the layouts that snore_internal.h describes."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from snoreml.export.layers import Spectrum
+from snoreml.export.mcu.quantise import MULTIPLIER_BITS, QuantisedStage, Scale
+from snoreml.runtime.description import Floats
+
+PCM_FULL_SCALE = 32768
+OUTPUT_SHIFT = 12
+
+
+def first_radix(fft_samples: int) -> int:
+    """The passes after the first are of radix 4."""
+    return 4 if int(math.log2(fft_samples // 2)) % 2 == 0 else 2
+
+
+def _digit_reversed(count: int) -> NDArray[np.intp]:
+    digits = round(math.log(count, 4))
+    return np.arange(count).reshape([4] * digits).transpose().ravel()
+
+
+def _pairs(values: NDArray[np.complex128]) -> Floats:
+    return np.stack([values.real, values.imag], axis=-1).astype(np.float32)
+
+
+def _bands(mel: Floats) -> tuple[NDArray[np.intp], Floats]:
+    """Each band's run of bins, widened with zeros to whole fours that stay inside the spectrum."""
+    bands, weights = [], []
+    for column in mel.T:
+        used = np.flatnonzero(column) if column.any() else [0]
+        quads = min(math.ceil((used[-1] - used[0] + 1) / 4), len(column) // 4)
+        first = min(used[0], len(column) - 4 * quads)
+        bands.append((first, quads))
+        weights.append(column[first : first + 4 * quads])
+    return np.array(bands), np.concatenate(weights)
+
+
+def feature_tables(spectrum: Spectrum, scale: Scale) -> dict[str, NDArray[Any]]:
+    """Keyed by C declaration."""
+    size = spectrum.settings.fft_samples
+    points, radix = size // 2, first_radix(size)
+    order = 2 * _digit_reversed(points // radix)
+    samples = order[:, None, None] + np.arange(0, size, size // radix)[:, None] + np.arange(2)
+    turns = np.outer(np.arange(points // 4), [1, 2, 3]) / points
+    split_turns = np.arange(1, points // 2 + 1) / size
+    bands, band_weights = _bands(spectrum.mel)
+    gain = 1 / (spectrum.std.astype(np.float64) * scale.step)
+    # The half makes the cast to an integer round.
+    scaling = np.stack([gain, scale.zero + 0.5 - spectrum.mean * gain], axis=1)
+    tables = {
+        "uint16_t snore_fft_order[]": order,
+        # Unfolding the half-length FFT doubles it.
+        "float snore_taper[]": spectrum.taper[samples.ravel()] / np.float32(2 * PCM_FULL_SCALE),
+        "snore_complex snore_twiddles[][3]": _pairs(np.exp(-2j * np.pi * turns)),
+        "snore_complex snore_split_twiddles[]": _pairs(-1j * np.exp(-2j * np.pi * split_turns)),
+        "snore_band snore_bands[]": bands,
+        "float snore_band_weights[]": band_weights,
+        "float snore_feature_scaling[][2]": scaling.astype(np.float32),
+    }
+    if spectrum.dct is not None:
+        tables["float snore_dct[][SNORE_BANDS]"] = spectrum.dct.T
+    return tables
+
+
+def _scaling_words(stage: QuantisedStage) -> NDArray[np.int64]:
+    """TFLite Micro rounds twice: at half of the product's last bit, then at half a level."""
+    assert stage.weights is not None
+    multipliers = np.round(stage.weights.sum_steps / stage.output.step * 2**MULTIPLIER_BITS)
+    shifts = MULTIPLIER_BITS - np.frexp(multipliers)[1]
+    rounding = 2 ** (OUTPUT_SHIFT - 1) + 2.0 ** (OUTPUT_SHIFT - 1 - shifts)
+    return (multipliers + rounding * 2**16).astype(np.int64)
+
+
+def weight_records(stage: QuantisedStage) -> NDArray[np.uint32]:
+    assert stage.weights is not None
+    values, depth = stage.weights.values, stage.geometry.depth
+    patches = values.transpose(0, 2, 1, 3).reshape(len(values), -1)
+    bias = stage.weights.bias - stage.input.zero * patches.sum(1)
+    idle = len(values) % 2
+    patches = np.pad(patches, [(0, idle), (0, depth - patches.shape[1])])
+    bias = np.pad(bias, (0, idle))
+    both = (patches[::2] + 256 * patches[1::2]).reshape(-1, depth // 4, 4)
+    words = (both[..., :2] & 0xFFFF) | (both[..., 2:] & 0xFFFF) << 16
+    parts = [bias[::2], bias[::2] + 256 * bias[1::2], words.reshape(len(both), -1)]
+    if stage.geometry.kind == "convolution":
+        parts.append(_scaling_words(stage).reshape(-1, 2))
+    return (np.column_stack(parts).ravel() & 0xFFFFFFFF).astype(np.uint32)
