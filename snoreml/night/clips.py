@@ -6,6 +6,7 @@ import wave
 
 import numpy as np
 
+from snoreml.night.excerpts import excerpts
 from snoreml.night.figures import Recording, Snore
 from snoreml.runtime.description import Floats
 
@@ -34,21 +35,10 @@ def playable_snores(recording: Recording, count: int) -> list[tuple[Snore, str]]
     """Each snore with a `data:` URL of its sound. This decodes the recording a second time."""
     if count < 1 or not recording.snores:
         return []
-    from snoreml.runtime.audio import stream_audio
-
     snores = _chosen(recording.snores, count)
     spans_s = [
         (snore.start_s - CONTEXT_S, min(snore.end_s + CONTEXT_S, snore.start_s + LONGEST_S))
         for snore in snores
     ]
-    spans = np.round(np.array(spans_s) * SAMPLE_RATE).astype(int)
-    clips: list[Floats] = [np.empty(0, np.float32)] * len(snores)
-    position = 0
-    for block in stream_audio(recording.path, SAMPLE_RATE):
-        for index, (first, last) in enumerate((spans - position).clip(0, len(block))):
-            if first < last:
-                clips[index] = np.concatenate([clips[index], block[first:last]])
-        position += len(block)
-        if position >= spans.max():
-            break
+    clips = excerpts(recording.path, SAMPLE_RATE, spans_s)
     return [(snore, _data_url(clip)) for snore, clip in zip(snores, clips, strict=True)]

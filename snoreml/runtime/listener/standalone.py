@@ -2,40 +2,49 @@
 
 import ast
 import shutil
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+
+from snoreml import __version__
 
 _LISTENER = Path(__file__).parent
 _SOURCE_ROOT = _LISTENER.parents[2]
 _ENTRY_MODULE = "snoreml.runtime.listener.arguments"
 
 
-def _imported_modules(file: Path) -> list[str]:
-    names: list[str] = []
+def _imported_names(file: Path) -> Iterator[str]:
     for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    return [name for name in names if name.startswith("snoreml.runtime.")]
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def _needed_files() -> set[Path]:
-    needed = {
-        folder / "__init__.py" for folder in (_LISTENER, _LISTENER.parent, _LISTENER.parents[1])
-    }
-    waiting = [_ENTRY_MODULE]
+def _needed_files(modules: Iterable[str]) -> set[Path]:
+    needed: set[Path] = set()
+    waiting = list(modules)
     while waiting:
-        file = _SOURCE_ROOT.joinpath(*waiting.pop().split(".")).with_suffix(".py")
-        if file.is_file() and file not in needed:
-            needed.add(file)
-            waiting += _imported_modules(file)
-    return needed | set((_LISTENER / "assets").iterdir())
+        name = waiting.pop()
+        if not name.startswith("snoreml."):
+            continue
+        waiting.append(name.rpartition(".")[0])
+        place = _SOURCE_ROOT.joinpath(*name.split("."))
+        for file in (place.with_suffix(".py"), place / "__init__.py"):
+            if file.is_file() and file not in needed:
+                needed.add(file)
+                waiting += _imported_names(file)
+    return needed
 
 
-def add_listener(folder: Path) -> None:
-    """Add `listen.py`, `requirements.txt`, `snoreml-listener.service` and `listener/`."""
+def add_listener(folder: Path, modules: Iterable[str] = ()) -> None:
+    """Add `listen.py`, `requirements.txt`, `snoreml-listener.service` and `listener/`.
+
+    `modules` are any more of snoreml's that this bundle's model needs, by their full names.
+    """
     # One level down, so that the copy never shadows an installed snoreml.
-    for file in _needed_files():
-        copy = folder / "listener" / file.relative_to(_SOURCE_ROOT)
+    root = folder / "listener"
+    for file in (*_needed_files([_ENTRY_MODULE, *modules]), *(_LISTENER / "assets").iterdir()):
+        copy = root / file.relative_to(_SOURCE_ROOT)
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(file, copy)
+    (root / "snoreml" / "__init__.py").write_text(f'__version__ = "{__version__}"\n')
     for template in (_LISTENER / "bundled").glob("*.in"):
         shutil.copyfile(template, folder / template.stem)
