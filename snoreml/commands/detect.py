@@ -17,7 +17,7 @@ from snoreml.night.summary import summary
 from snoreml.runtime.audio import duration_s, find_audio, is_audio
 from snoreml.runtime.bundle import MANIFEST_FILE, open_bundle, read_manifest
 from snoreml.runtime.description import Floats, Scorer
-from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.runtime.errors import DataWarning, UserError, unknown_choice
 from snoreml.runtime.files import write_json
 from snoreml.runtime.wording import count_text, duration_text
 from snoreml.training.runs import ResolvedRun, resolve_run
@@ -160,8 +160,10 @@ def run(config: DictConfig) -> None:
     for key in ("input", "output", "run"):
         if not isinstance(config[key], str) or not config[key]:
             raise UserError(f"{key} is {config[key]!r}. Give one name or path.")
-    if not isinstance(config.corrections, bool):
-        raise UserError(f"corrections is {config.corrections!r}. Give true or false.")
+    # The command line passes this key on as text, since `finetune` takes a path for it.
+    if (wanted := str(config.corrections).lower()) not in ("true", "false"):
+        raise unknown_choice("corrections", config.corrections, ("true", "false"))
+    config.corrections = wanted == "true"
     output, clips = Path(config.output), _whole_number(config, "clips", 0)
     if output.exists() and not output.is_dir():
         raise UserError(f"{output}: a file, not a folder. Give output= a folder.")

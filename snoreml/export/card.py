@@ -58,8 +58,8 @@ def _data(provenance: Mapping[str, Any]) -> str:
     if isinstance(terms, Mapping):
         terms = [f"{source}: {text}" for source, text in terms.items()]
     lines = "".join(f"\n- {_text(line)}" for line in ([terms] if isinstance(terms, str) else terms))
-    data = _text(provenance.get("data") or "data that was not recorded")
-    return f"## Data\n\nTrained on {data}." + (lines and f" The data's terms:\n{lines}")
+    data = _text(provenance.get("data") or "not stated")
+    return f"## Data\n\nTraining data: {data}." + (lines and f" Its terms:\n{lines}")
 
 
 def _figures(provenance: Mapping[str, Any]) -> str:
