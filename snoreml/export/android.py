@@ -5,7 +5,7 @@ from pathlib import Path
 from string import Template
 
 from snoreml.export.layers import fold_network
-from snoreml.export.target import Samples, TargetReport
+from snoreml.export.target import Samples, TargetReport, refuse_motion
 from snoreml.export.tflite import export_tflite
 from snoreml.export.tflite_metadata import LABELS_FILE
 from snoreml.models.detector import Detector
@@ -24,6 +24,7 @@ Put `model.tflite` in the app's `src/main/assets/`, and add the dependency
 
 
 def check_model(detector: Detector) -> None:
+    refuse_motion(detector)
     fold_network(detector)
 
 

@@ -27,6 +27,11 @@ class CannotCarry(UserError):
     """The message is a clause about the model, such as "its layer GELU() is not known"."""
 
 
+def refuse_motion(detector: Detector) -> None:
+    if detector.description.uses_motion:
+        raise CannotCarry("it fuses motion, and this target takes sound alone")
+
+
 @dataclass(frozen=True)
 class Samples:
     """Audio at the model's rate to calibrate and verify with. None of it may enter a bundle."""

@@ -9,7 +9,9 @@ from torch import Tensor, nn
 
 from snoreml.features.spectral import SpectralFeatures, SpectralSettings
 from snoreml.models.detector import Arrays, Detector
+from snoreml.models.fusion import MotionFusion
 from snoreml.runtime.description import Description, Floats
+from snoreml.runtime.motion_evidence import WEIGHT_NAMES, fuse
 
 BATCH_WINDOWS = 64
 
@@ -38,8 +40,10 @@ class NeuralDetector(Detector):
         sample_rate: int,
         window_samples: int,
         hop_samples: int,
+        motion: str = "none",
         **description: Any,
     ) -> None:
+        self.fusion = None if motion == "none" else MotionFusion(motion)
         super().__init__(
             Description(
                 "",
@@ -47,6 +51,7 @@ class NeuralDetector(Detector):
                 window_samples,
                 hop_samples,
                 features=asdict(features),
+                uses_motion=self.fusion is not None,
                 **description,
             )
         )
@@ -65,12 +70,19 @@ class NeuralDetector(Detector):
         return scores
 
     def score(self, audio: Floats, motion: Floats | None = None) -> Floats:
-        return self.score_windows(self.description.windows(audio))
+        scores = self.score_windows(self.description.windows(audio))
+        return (
+            fuse(scores, motion, self.description, self.fusion.weights) if self.fusion else scores
+        )
 
     def arrays(self) -> Arrays:
-        return {name: value.cpu().numpy() for name, value in self.network.state_dict().items()}
+        arrays = {name: value.cpu().numpy() for name, value in self.network.state_dict().items()}
+        return arrays | (self.fusion.weights if self.fusion else {})
 
     def load_arrays(self, arrays: Arrays) -> None:
+        if self.fusion:
+            self.fusion.load_arrays(arrays)
+            arrays = {name: array for name, array in arrays.items() if name not in WEIGHT_NAMES}
         try:
             self.network.load_state_dict({name: torch.tensor(a) for name, a in arrays.items()})
         except RuntimeError as error:

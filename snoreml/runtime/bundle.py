@@ -17,6 +17,7 @@ from snoreml.runtime.episodes.scorer import EpisodeScorer
 from snoreml.runtime.errors import UserError
 from snoreml.runtime.files import read_versioned_json, sha256_of
 from snoreml.runtime.graphs import OnnxScorer, StreamScorer, TfliteScorer
+from snoreml.runtime.motion_evidence import FusedScorer
 
 FORMAT_VERSION = 1
 MANIFEST_FILE = "manifest.json"
@@ -59,6 +60,11 @@ def open_bundle(folder: Path, threads: int = 1) -> Scorer:
     graphs = {role: folder / name for role, name in manifest["graphs"].items()}
     if "classifier" in graphs:
         return EpisodeScorer(description, graphs["classifier"], threads)
+    network = _open_network(description, graphs, threads)
+    return FusedScorer.open(network, folder) if description.uses_motion else network
+
+
+def _open_network(description: Description, graphs: dict[str, Path], threads: int) -> Scorer:
     if "tflite" in graphs and not ("onnx" in graphs and importlib.util.find_spec("onnxruntime")):
         return TfliteScorer(description, graphs["tflite"], threads)
     if "stream" in graphs:

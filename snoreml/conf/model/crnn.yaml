@@ -3,9 +3,12 @@ defaults:
   - /features: log_mel
   - /fit: windows
 
+motion: none  # or magnitude, or binary
+
 model:
   name: crnn
   features: ${features}
+  motion: ${motion}
   sample_rate: 16000
   window_samples: 16000
   hop_samples: 8000

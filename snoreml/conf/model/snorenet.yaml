@@ -2,9 +2,12 @@
 defaults:
   - /features: log_mel
 
+motion: none  # or magnitude, or binary
+
 model:
   name: snorenet
   features: ${features}
+  motion: ${motion}
   sample_rate: 16000
   window_samples: 32512
   hop_samples: 4096
