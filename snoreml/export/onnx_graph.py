@@ -9,70 +9,29 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import onnx
-from onnx import helper, numpy_helper
 
-from snoreml import __version__
 from snoreml.export import layers
 from snoreml.export.fourier import two_stage_dft
 from snoreml.export.layers import Network
+from snoreml.export.onnx_builder import Graph
 
-# Old enough for the ONNX Runtime of a Raspberry Pi that is some years old.
-OPSET, IR_VERSION = 17, 8
 # Where ONNX's gates are among torch's.
 GATE_ORDER = {"gru": [1, 0, 2], "lstm": [0, 3, 1, 2]}
 
 
-class _Graph:
-    def __init__(self) -> None:
-        self._nodes: list[onnx.NodeProto] = []
-        self._constants: list[onnx.TensorProto] = []
-
-    def __call__(self, operator: str, *inputs: Any, **attributes: Any) -> str:
-        """Add a node. Inputs are the names of earlier results, or constants."""
-        names = [item if isinstance(item, str) else self._constant(item) for item in inputs]
-        result = f"{operator.lower()}_{len(self._nodes)}"
-        self._nodes.append(helper.make_node(operator, names, [result], result, **attributes))
-        return result
-
-    def _constant(self, value: Any) -> str:
-        array = np.asarray(value)
-        array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64)
-        self._constants.append(numpy_helper.from_array(array, f"constant_{len(self._constants)}"))
-        return self._constants[-1].name
-
-    def model(self, network: Network, logit: str, inputs: list[Any], outputs: str) -> bytes:
-        # A softmax keeps the digits of tiny probabilities, which the runtime's sigmoid loses.
-        self("Softmax", self("Pad", logit, [0, 1, 0, 0]), axis=1)
-        self._nodes[-1].output[0] = "scores"
-        description = network.description
-        graph = helper.make_graph(
-            self._nodes,
-            description.model or "snore",
-            [helper.make_tensor_value_info("waveform", onnx.TensorProto.FLOAT, inputs)],
-            [helper.make_tensor_value_info("scores", onnx.TensorProto.FLOAT, [outputs, 2])],
-            self._constants,
-        )
-        model = helper.make_model(
-            graph,
-            opset_imports=[helper.make_opsetid("", OPSET)],
-            ir_version=IR_VERSION,
-            producer_name="snoreml",
-            producer_version=__version__,
-        )
-        timing = ("sample_rate", "window_samples", "hop_samples")
-        helper.set_model_props(model, {name: str(getattr(description, name)) for name in timing})
-        onnx.checker.check_model(model)
-        return bytes(model.SerializeToString())
+def _model(add: Graph, network: Network, logit: str, inputs: list[Any], outputs: str) -> bytes:
+    # A softmax keeps the digits of tiny probabilities, which the runtime's sigmoid loses.
+    add("Softmax", add("Pad", logit, [0, 1, 0, 0]), axis=1)
+    return add.model(network.description, "waveform", inputs, outputs)
 
 
-def _spans(add: _Graph, count: str | int, step: int, length: int) -> str:
+def _spans(add: Graph, count: str | int, step: int, length: int) -> str:
     """The indices of `count` overlapping spans: [count, length]."""
     starts = add("Mul", add("Range", 0, count, 1), step)
     return add("Add", add("Unsqueeze", starts, [1]), np.arange(length))
 
 
-def _features(add: _Graph, network: Network, frame_count: str | int) -> str:
+def _features(add: Graph, network: Network, frame_count: str | int) -> str:
     """The waveform's features: [width, batch * frames]."""
     spectrum, settings = network.spectrum, network.spectrum.settings
     size, hop = settings.fft_samples, settings.frame_hop_samples
@@ -90,7 +49,7 @@ def _features(add: _Graph, network: Network, frame_count: str | int) -> str:
     return add("Add", add("MatMul", weight, logs), bias[:, None])
 
 
-def _recurrent(add: _Graph, layer: layers.Recurrent, sequence: str) -> str:
+def _recurrent(add: Graph, layer: layers.Recurrent, sequence: str) -> str:
     order = GATE_ORDER[layer.cell]
     input_weight, state_weight, input_bias, state_bias = (
         np.concatenate([np.split(array, len(order))[gate] for gate in order])[None]
@@ -108,7 +67,7 @@ def _recurrent(add: _Graph, layer: layers.Recurrent, sequence: str) -> str:
     return add("Squeeze", states, [1])
 
 
-def _layer(add: _Graph, layer: layers.Layer, values: str) -> str:
+def _layer(add: Graph, layer: layers.Layer, values: str) -> str:
     """Sequences are [frames, batch, units], as ONNX's recurrent operators want them."""
     match layer:
         case layers.Convolution():
@@ -134,13 +93,13 @@ def _layer(add: _Graph, layer: layers.Layer, values: str) -> str:
 
 def window_graph(network: Network) -> bytes:
     """[batch, window_samples] -> [batch, 2]"""
-    add = _Graph()
+    add = Graph()
     _, frames, width = network.layers[0].input_shape
     values = add("Reshape", _features(add, network, frames), [1, width, -1, frames])
     values = add("Transpose", values, perm=[2, 0, 1, 3])
     for layer in network.layers:
         values = _layer(add, layer, values)
-    return add.model(network, values, ["batch", network.description.window_samples], "batch")
+    return _model(add, network, values, ["batch", network.description.window_samples], "batch")
 
 
 def can_share_work(network: Network) -> bool:
@@ -166,7 +125,7 @@ def stream_graph(network: Network) -> bytes:
     The spectrogram and the layers that do not pad in time are computed once. Their rows are then
     dealt out to the windows, for the remaining layers.
     """
-    add = _Graph()
+    add = Graph()
     description, settings = network.description, network.spectrum.settings
     sample_count = add("Gather", add("Shape", "waveform"), 1)
 
@@ -187,4 +146,4 @@ def stream_graph(network: Network) -> bytes:
     values = add("Transpose", values, perm=[0, 2, 3, 1])
     for layer in remaining:
         values = _layer(add, layer, values)
-    return add.model(network, values, [1, "samples"], "windows")
+    return _model(add, network, values, [1, "samples"], "windows")

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from snoreml.export.classical import ClassicalDetector, export_classical
 from snoreml.export.host import export_host
 from snoreml.export.layers import fold_network
 from snoreml.export.target import Samples, TargetReport
@@ -26,7 +27,8 @@ python3 -m venv .venv && .venv/bin/pip install -r requirements.txt
 
 
 def check_model(detector: Detector) -> None:
-    fold_network(detector)
+    if not isinstance(detector, ClassicalDetector):
+        fold_network(detector)
 
 
 def _export_network(detector: Detector, folder: Path, samples: Samples) -> TargetReport:
@@ -41,7 +43,10 @@ def _export_network(detector: Detector, folder: Path, samples: Samples) -> Targe
 
 
 def export_rpi(detector: Detector, folder: Path, samples: Samples) -> TargetReport:
-    report = _export_network(detector, folder, samples)
+    if isinstance(detector, ClassicalDetector):
+        report = export_classical(detector, folder, samples)
+    else:
+        report = _export_network(detector, folder, samples)
     add_listener(folder)
     report["usage"] = LISTENER_USAGE + report["usage"]
     return report

@@ -32,6 +32,10 @@ def room(seconds, *sounds, ambient=1e-3):
     return audio.astype(np.float32)
 
 
+SNORES_S = [3, 6.5, 10, 13.2]
+NIGHT = room(22, *((s, snore(1.2, 30 + i)) for i, s in enumerate(SNORES_S)), (17, hiss(seed=40)))
+
+
 def fitted(model, *overrides):
     """Snores against hisses, which come with movement."""
     detector = untrained(model, *overrides)

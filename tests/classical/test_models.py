@@ -10,11 +10,8 @@ from snoreml.models.detector import load_detector, save_detector
 from snoreml.runtime.errors import UserError
 from snoreml.runtime.events import find_events
 from snoreml.training.classical.selection import feature_merits
-from tests.classical.sounds import fitted, hiss, room, snore
+from tests.classical.sounds import NIGHT, SNORES_S, fitted, hiss, room, snore
 from tests.detectors import untrained
-
-SNORES_S = [3, 6.5, 10, 13.2]
-NIGHT = room(22, *((s, snore(1.2, 30 + i)) for i, s in enumerate(SNORES_S)), (17, hiss(seed=40)))
 
 
 @pytest.fixture

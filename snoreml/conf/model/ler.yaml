@@ -14,3 +14,6 @@ fit:
   # Whether to fit these on the training split, in place of the values above.
   cutoff: false
   threshold: false
+
+# Keep the threshold above.
+calibration: null
