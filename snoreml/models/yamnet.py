@@ -81,6 +81,10 @@ class Yamnet(Detector):
         """Nothing was learnt."""
 
     @property
+    def size_bytes(self) -> int:
+        return yamnet_file().stat().st_size
+
+    @property
     def parameter_count(self) -> int:
         """The kernels and biases of its convolutions and dense layer."""
         sizes = {t["index"]: t["shape"].prod() for t in self._interpreter.get_tensor_details()}

@@ -79,6 +79,13 @@ class TrackedRun:
             for key, value in tags.items():
                 client.set_tag(self.run_id, key, value)
 
+    def log_dataset(self, name: str, fingerprint: str) -> None:
+        with store() as client:
+            from mlflow.entities import Dataset, DatasetInput
+
+            dataset = Dataset(name, fingerprint, "code", json.dumps({"tags": {}}))
+            client.log_inputs(self.run_id, [DatasetInput(dataset, [])])
+
     def log_folder(self, folder: Path, artifact_path: str) -> None:
         with store() as client:
             client.log_artifacts(self.run_id, str(folder), artifact_path)

@@ -8,18 +8,22 @@ _partial_: true
 augment: ${augment}
 steps: 1500
 # Small datasets stop sooner: after this many passes over their training audio.
-max_passes: 60
+max_passes: 20
 batch_size: 64
 optimiser: adamw  # or rmsprop
 learning_rate: 0.002
 weight_decay: 0.05
 schedule: one_cycle  # or constant
 snore_share: 0.3
-# Shares of its label's windows that a source is limited to.
-max_source_share: {khan: 0.3}
+# How often a source's clips are drawn, against 1. Khan's are seconds of only a few recordings.
+source_weights: {khan: 0.3, breathing: 2.0}
 # How often to validate and to save a checkpoint.
 validations: 10
-# Keep the weights with the best validation figure: window_ap, clip_ap or loss.
-select_by: window_ap
+# Keep the weights with the best validation figure: ap or loss.
+select_by: ap
 # Label every window of a snoring clip as a snore, silence included.
 whole_clips: false
+# bfloat16 for the layers, where the processor has instructions for it.
+mixed_precision: true
+# Processes that prepare batches. A GPU needs a few to stay busy.
+workers: 0

@@ -1,0 +1,50 @@
+"""From a training config to the library's objects."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from hydra.utils import instantiate
+
+from snoreml.data.settings import check_number
+from snoreml.runtime.errors import UserError
+from snoreml.training.recipe import Recipe
+
+# Keys that say how to run the command, not what to train.
+COMMAND_KEYS = ("name", "resume", "objective")
+
+
+def recorded(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if key not in COMMAND_KEYS}
+
+
+def hook(settings: Mapping[str, Any], key: str, given_count: int) -> Callable[..., Any] | None:
+    """The function under `key`, checked now so that a wrong argument does not waste a training."""
+    if settings.get(key) is None:
+        return None
+    if not isinstance(settings[key], Mapping) or "_target_" not in settings[key]:
+        raise UserError(f"{key} is {settings[key]!r}. Give a function's _target_, or {key}=null.")
+    function: Callable[..., Any] = instantiate(settings[key], _partial_=True, _convert_="all")
+    try:
+        inspect.signature(function).bind(*[None] * given_count)
+    except (TypeError, ValueError) as error:
+        raise UserError(
+            f"{key}: the keys do not suit {settings[key]['_target_']} ({error}). "
+            "Compare them with `snoreml train --cfg job`."
+        ) from error
+    return function
+
+
+def build_recipe(settings: Mapping[str, Any]) -> Recipe:
+    check_number("seed", settings["seed"], 0, 2**31, whole=True)
+    fit, calibration = hook(settings, "fit", 3), hook(settings, "calibration", 2)
+    recipe = Recipe(settings["model"], fit, calibration, settings["seed"], settings["trainer"])
+    try:
+        recipe.untrained()
+    except (TypeError, ValueError, RuntimeError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise UserError(
+            f"model={recipe.model.get('name')} cannot be built from its keys ({cause}). "
+            "Compare them with `snoreml train --cfg job`."
+        ) from error
+    return recipe

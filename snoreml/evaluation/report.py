@@ -1,0 +1,129 @@
+"""The files of an evaluation: report.md, its plots, and every clip's score."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from snoreml.data.cache import load_clip
+from snoreml.data.manifest import Clip
+from snoreml.evaluation import plots
+from snoreml.evaluation.metrics import Intervals, Metrics, Results
+from snoreml.evaluation.scoring import ScoredClip
+from snoreml.evaluation.tables import TITLES, figures_table, markdown_table, number
+from snoreml.runtime.audio import write_wav
+from snoreml.runtime.files import atomic_file, write_text
+
+REPORT_FILE = "report.md"
+MISTAKES_OF_EACH_KIND = 10
+BRIEF = ("ap", "accuracy", "sensitivity", "specificity", "false_alarms_per_hour")
+
+
+@dataclass(frozen=True)
+class Report:
+    metrics: Metrics
+    intervals: Intervals
+    summary: str
+
+    def logged(self, split: str) -> Metrics:
+        """Under the names that MLflow shows."""
+        bounds = dict(zip(("ap_low", "ap_high"), self.intervals.get("ap", ()), strict=False))
+        return {f"{split}_{name}": value for name, value in (self.metrics | bounds).items()}
+
+
+def brief_table(first_column: str, rows: Mapping[str, Metrics]) -> str:
+    cells = [
+        [name, *(number(metrics[key], key) for key in BRIEF)] for name, metrics in rows.items()
+    ]
+    return markdown_table([first_column, "AP", *(TITLES[key] for key in BRIEF[1:])], cells)
+
+
+def breakdown(results: Results, title: str, keys_of: Callable[[Clip], list[str]]) -> str:
+    """A row a key, those with the most mistakes first."""
+    members = defaultdict(list)
+    for row, one in enumerate(results.scored):
+        for key in keys_of(one.clip):
+            members[key].append(row)
+    is_wrong = (results.scores >= results.threshold) != results.is_snore
+    rows = []
+    for key in sorted(members, key=lambda key: (-is_wrong[members[key]].sum(), key)):
+        chosen = np.array(members[key])
+        metrics = results.clip_metrics(chosen)
+        counts = len(chosen), results.is_snore[chosen].sum(), is_wrong[chosen].sum()
+        rows.append([key, *counts, *(number(metrics[name], name) for name in BRIEF)])
+    header = [title, "Clips", "Snoring", "Wrong", "AP", *(TITLES[name] for name in BRIEF[1:])]
+    return markdown_table(header, rows)
+
+
+def _peak_s(one: ScoredClip, results: Results) -> float:
+    return one.clip.start_s + int(one.scores.argmax()) * results.description.hop_s
+
+
+def worst_mistakes(results: Results) -> list[tuple[str, ScoredClip]]:
+    ranked = sorted(results.scored, key=lambda one: one.score)
+    called = [one for one in ranked if one.scores.max() >= results.threshold]
+    alarms = [one for one in reversed(called) if not one.clip.is_snore]
+    misses = [one for one in ranked[: len(ranked) - len(called)] if one.clip.is_snore]
+    kinds = ("false alarm", alarms), ("miss", misses)
+    return [(kind, one) for kind, clips in kinds for one in clips[:MISTAKES_OF_EACH_KIND]]
+
+
+def write_mistake_audio(results: Results, folder: Path) -> None:
+    """The highest window of each of the worst mistakes."""
+    description = results.description
+    for place, (mistake, one) in enumerate(worst_mistakes(results), 1):
+        audio = description.padded(load_clip(one.clip, description.sample_rate))
+        path = folder / f"{place:02}-{mistake.replace(' ', '-')}.wav"
+        write_wav(path, description.windows(audio)[one.scores.argmax()], description.sample_rate)
+
+
+def mistakes_table(results: Results) -> str:
+    rows = [
+        [mistake, number(one.score), one.clip.kind, one.clip.audio, f"{_peak_s(one, results):.1f}"]
+        for mistake, one in worst_mistakes(results)
+    ]
+    return markdown_table(["Mistake", "Score", "Kind", "File", "At (s)"], rows) if rows else "None."
+
+
+def _write_scores(results: Results, path: Path) -> None:
+    columns = ("audio", "start_s", "end_s", "label", "source", "kind", "group")
+    with atomic_file(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow([*columns, "score", "peak_s"])
+        for one in results.scored:
+            facts = [getattr(one.clip, column) for column in columns]
+            writer.writerow([*facts, f"{one.score:.9g}", f"{_peak_s(one, results):.3f}"])
+
+
+def write_report(
+    results: Results,
+    folder: Path,
+    title: str,
+    resamples: int = 1000,
+    more_sections: Mapping[str, str] | None = None,
+) -> Report:
+    metrics, intervals = results.metrics(), results.intervals(resamples)
+    counts = (
+        f"{len(results.scored)} clips, {results.is_snore.sum()} of them snoring, from "
+        f"{len(set(results.groups))} groups. Threshold {results.threshold:.4g}."
+    )
+    every_title = {name: name.replace("_", " ").capitalize() for name in metrics} | TITLES
+    sections = {
+        "Figures": figures_table(metrics, intervals, every_title),
+        **(more_sections or {}),
+        "Worst mistakes": mistakes_table(results),
+        "By source": breakdown(results, "Source", lambda clip: [clip.source]),
+        "By kind of sound": breakdown(
+            results, "Kind", lambda clip: (clip.kind or clip.label).split(";")
+        ),
+    }
+    body = "".join(f"\n## {heading}\n\n{text}\n" for heading, text in sections.items())
+    write_text(folder / REPORT_FILE, f"# {title}\n\n{counts}\n{body}")
+    _write_scores(results, folder / "clips.csv")
+    plots.plot_confusion(results, folder / "confusion.png")
+    plots.plot_precision_recall(results, metrics, folder / "precision_recall.png")
+    plots.plot_calibration(results, folder / "calibration.png")
+    return Report(metrics, intervals, f"{title}: {counts}\n\n{figures_table(metrics, intervals)}")

@@ -1,0 +1,63 @@
+"""How a detector is made: built, fitted, and given its threshold."""
+
+import random
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from snoreml.data.manifest import Manifest
+from snoreml.evaluation.scoring import ScoredClip, score_clips
+from snoreml.models.detector import Detector, build_detector
+from snoreml.runtime.errors import DataWarning
+from snoreml.training.context import FitContext
+
+Fit = Callable[[Any, Manifest, FitContext], None]
+Calibration = Callable[[Any, Sequence[ScoredClip]], float]
+Protocol = Callable[[Manifest, FitContext, Path], Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    # The arguments of `build_detector`.
+    model: Mapping[str, Any]
+    fit: Fit | None = None
+    # None keeps the model's own threshold.
+    calibration: Calibration | None = None
+    seed: int = 0
+    trainer: Mapping[str, Any] = field(default_factory=dict)
+
+    def untrained(self) -> Detector:
+        import torch
+
+        random.seed(self.seed)
+        np.random.seed(self.seed)
+        torch.manual_seed(self.seed)
+        return build_detector(**self.model)
+
+    def fitted(self, manifest: Manifest, context: FitContext) -> Detector:
+        """The fit is not shown the test split."""
+        detector = self.untrained()
+        if self.fit:
+            seen = tuple(clip for clip in manifest.clips if clip.split != "test")
+            self.fit(detector, replace(manifest, clips=seen), context)
+        return detector
+
+    def calibrate(self, detector: Detector, manifest: Manifest) -> list[ScoredClip]:
+        """Set the threshold, and return the validation scores that it came from."""
+        validation = score_clips(detector, manifest.split("val"), title="Validating")
+        if self.calibration and len({one.clip.label for one in validation}) < 2:
+            warnings.warn(
+                f"The validation split of data={manifest.name} lacks snoring or other clips, so "
+                f"the threshold stays at {detector.description.threshold}. "
+                "Add recordings of more people or nights.",
+                DataWarning,
+                stacklevel=1,
+            )
+        elif self.calibration:
+            threshold = float(self.calibration(detector, validation))
+            detector.description = replace(detector.description, threshold=threshold)
+        return validation

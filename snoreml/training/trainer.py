@@ -1,0 +1,118 @@
+"""Lightning's Trainer, made quiet and resumable."""
+
+import logging
+import os
+import pickle
+import signal
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning import LightningModule, Trainer
+from lightning.fabric.utilities.exceptions import MisconfigurationException
+from lightning.pytorch.callbacks import ModelCheckpoint
+from lightning.pytorch.plugins.io import TorchCheckpointIO
+from lightning.pytorch.strategies import DDPStrategy
+from lightning.pytorch.utilities.exceptions import SIGTERMException
+from torch.multiprocessing.spawn import ProcessException
+
+from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.runtime.files import atomic_file
+from snoreml.training.context import FitContext
+
+CHECKPOINT_NAME = "resume"
+
+# On import, because distributed workers start by importing this module.
+for _library in ("lightning", "lightning.pytorch", "lightning.fabric"):
+    logging.getLogger(_library).setLevel(logging.ERROR)
+warnings.filterwarnings("ignore", module=r"lightning\.")
+
+
+class _AtomicCheckpoints(TorchCheckpointIO):
+    def save_checkpoint(
+        self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
+    ) -> None:
+        with atomic_file(Path(path)) as scratch, scratch.open("wb") as file:
+            torch.save(checkpoint, file)
+
+
+class _OneMachineDDP(DDPStrategy):
+    """Meets through a file and talks on loopback. Lightning's own listens on every interface."""
+
+    def __init__(self, meeting_file: Path) -> None:
+        super().__init__(start_method="spawn")
+        self.meeting_file = meeting_file
+
+    def setup_distributed(self) -> None:
+        for name in ("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"):
+            os.environ.setdefault(name, "lo0" if sys.platform == "darwin" else "lo")
+        self.set_world_ranks()
+        torch.distributed.init_process_group(
+            self._get_process_group_backend(),
+            self.meeting_file.as_uri(),
+            rank=self.global_rank,
+            world_size=self.world_size,
+        )
+        super().setup_distributed()
+
+
+def _usable(checkpoint: Path) -> Path | None:
+    if not checkpoint.exists():
+        return None
+    try:
+        torch.load(checkpoint, "cpu", weights_only=True)
+    except (RuntimeError, EOFError, OSError, ValueError, KeyError, pickle.UnpicklingError):
+        message = f"{checkpoint}: damaged, so training starts from the beginning."
+        warnings.warn(message, DataWarning, stacklevel=1)
+        checkpoint.unlink()
+        return None
+    return checkpoint
+
+
+def _build_trainer(context: FitContext, scratch: Path, arguments: dict[str, Any]) -> Trainer:
+    arguments = {**arguments, **context.trainer}
+    if arguments.get("strategy") == "ddp_spawn" and arguments.get("num_nodes", 1) == 1:
+        arguments["strategy"] = _OneMachineDDP(scratch / "meeting")
+    checkpoints = ModelCheckpoint(
+        context.work_folder,
+        CHECKPOINT_NAME,
+        save_on_train_epoch_end=True,
+        enable_version_counter=False,
+    )
+    fixed = {
+        "callbacks": [checkpoints],
+        "plugins": [_AtomicCheckpoints()],
+        "default_root_dir": context.work_folder,
+        "logger": False,
+        "enable_progress_bar": False,
+        "enable_model_summary": False,
+        "use_distributed_sampler": False,
+    }
+    try:
+        return Trainer(**{**fixed, **arguments})
+    except (MisconfigurationException, TypeError, ValueError) as error:
+        cause = str(error).strip().partition("\n")[0].rstrip(".")
+        raise UserError(f"trainer: {cause}. Correct the trainer's keys.") from error
+
+
+def run_trainer(module: LightningModule, context: FitContext, **arguments: Any) -> None:
+    """Fit, from the work folder's checkpoint if there is one. Each epoch's end saves another."""
+    torch.backends.cudnn.deterministic = True
+    checkpoint = _usable(context.work_folder / f"{CHECKPOINT_NAME}.ckpt")
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    with tempfile.TemporaryDirectory() as scratch:
+        trainer = _build_trainer(context, Path(scratch), arguments)
+        try:
+            trainer.fit(module, ckpt_path=checkpoint, weights_only=True)
+        except SystemExit as error:
+            # Lightning turns a signal into an exit, and leaves Ctrl-C switched off.
+            if isinstance(error, SIGTERMException) or trainer.interrupted:
+                signal.signal(signal.SIGINT, on_interrupt)
+                raise KeyboardInterrupt from None
+            raise
+        except ProcessException as error:
+            cause = str(error).strip().rpartition("\n")[2].rpartition("UserError: ")[2]
+            raise UserError(f"A training process stopped: {cause}") from error
