@@ -6,12 +6,20 @@ from typing import Any
 
 from hydra.utils import instantiate
 
+from snoreml.data.manifest import Manifest
 from snoreml.data.settings import check_number
 from snoreml.runtime.errors import UserError
+from snoreml.training.pipeline import GENERATED_NOTICE
 from snoreml.training.recipe import Recipe
 
 # Keys that say how to run the command, not what to train.
 COMMAND_KEYS = ("name", "resume", "objective")
+
+
+def announce_generated(manifest: Manifest) -> None:
+    if manifest.generated:
+        rule = "*" * len(GENERATED_NOTICE)
+        print(f"{rule}\n{GENERATED_NOTICE}\n{rule}", flush=True)
 
 
 def recorded(settings: Mapping[str, Any]) -> dict[str, Any]:

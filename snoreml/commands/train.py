@@ -8,18 +8,12 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from snoreml.commands.datasets import build_manifest
-from snoreml.commands.recipes import build_recipe, hook, recorded
+from snoreml.commands.recipes import announce_generated, build_recipe, hook, recorded
 from snoreml.data.manifest import Manifest
 from snoreml.runtime.errors import UserError, unknown_choice
 from snoreml.training import pipeline
-from snoreml.training.pipeline import GENERATED_NOTICE, Outcome
+from snoreml.training.pipeline import Outcome
 from snoreml.training.recipe import Recipe
-
-
-def announce_generated(manifest: Manifest) -> None:
-    if manifest.generated:
-        rule = "*" * len(GENERATED_NOTICE)
-        print(f"{rule}\n{GENERATED_NOTICE}\n{rule}", flush=True)
 
 
 def train_from(settings: Mapping[str, Any], recipe: Recipe, manifest: Manifest) -> Outcome:

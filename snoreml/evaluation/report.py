@@ -18,6 +18,7 @@ from snoreml.runtime.audio import write_wav
 from snoreml.runtime.files import atomic_file, write_text
 
 REPORT_FILE = "report.md"
+CLIPS_FILE = "clips.csv"
 MISTAKES_OF_EACH_KIND = 10
 BRIEF = ("ap", "accuracy", "sensitivity", "specificity", "false_alarms_per_hour")
 
@@ -26,12 +27,14 @@ BRIEF = ("ap", "accuracy", "sensitivity", "specificity", "false_alarms_per_hour"
 class Report:
     metrics: Metrics
     intervals: Intervals
+    threshold: float
     summary: str
 
     def logged(self, split: str) -> Metrics:
         """Under the names that MLflow shows."""
         bounds = dict(zip(("ap_low", "ap_high"), self.intervals.get("ap", ()), strict=False))
-        return {f"{split}_{name}": value for name, value in (self.metrics | bounds).items()}
+        named = {f"{split}_{name}": value for name, value in (self.metrics | bounds).items()}
+        return named | {"threshold": self.threshold}
 
 
 def brief_table(first_column: str, rows: Mapping[str, Metrics]) -> str:
@@ -62,28 +65,28 @@ def _peak_s(one: ScoredClip, results: Results) -> float:
     return one.clip.start_s + int(one.scores.argmax()) * results.description.hop_s
 
 
-def worst_mistakes(results: Results) -> list[tuple[str, ScoredClip]]:
+def worst_mistakes(results: Results, count: int) -> list[tuple[str, ScoredClip]]:
     ranked = sorted(results.scored, key=lambda one: one.score)
     called = [one for one in ranked if one.scores.max() >= results.threshold]
     alarms = [one for one in reversed(called) if not one.clip.is_snore]
     misses = [one for one in ranked[: len(ranked) - len(called)] if one.clip.is_snore]
     kinds = ("false alarm", alarms), ("miss", misses)
-    return [(kind, one) for kind, clips in kinds for one in clips[:MISTAKES_OF_EACH_KIND]]
+    return [(kind, one) for kind, clips in kinds for one in clips[:count]]
 
 
 def write_mistake_audio(results: Results, folder: Path) -> None:
     """The highest window of each of the worst mistakes."""
     description = results.description
-    for place, (mistake, one) in enumerate(worst_mistakes(results), 1):
+    for place, (mistake, one) in enumerate(worst_mistakes(results, MISTAKES_OF_EACH_KIND), 1):
         audio = description.padded(load_clip(one.clip, description.sample_rate))
         path = folder / f"{place:02}-{mistake.replace(' ', '-')}.wav"
         write_wav(path, description.windows(audio)[one.scores.argmax()], description.sample_rate)
 
 
-def mistakes_table(results: Results) -> str:
+def mistakes_table(results: Results, count: int = MISTAKES_OF_EACH_KIND) -> str:
     rows = [
         [mistake, number(one.score), one.clip.kind, one.clip.audio, f"{_peak_s(one, results):.1f}"]
-        for mistake, one in worst_mistakes(results)
+        for mistake, one in worst_mistakes(results, count)
     ]
     return markdown_table(["Mistake", "Score", "Kind", "File", "At (s)"], rows) if rows else "None."
 
@@ -122,8 +125,9 @@ def write_report(
     }
     body = "".join(f"\n## {heading}\n\n{text}\n" for heading, text in sections.items())
     write_text(folder / REPORT_FILE, f"# {title}\n\n{counts}\n{body}")
-    _write_scores(results, folder / "clips.csv")
+    _write_scores(results, folder / CLIPS_FILE)
     plots.plot_confusion(results, folder / "confusion.png")
     plots.plot_precision_recall(results, metrics, folder / "precision_recall.png")
     plots.plot_calibration(results, folder / "calibration.png")
-    return Report(metrics, intervals, f"{title}: {counts}\n\n{figures_table(metrics, intervals)}")
+    summary = f"{title}: {counts}\n\n{figures_table(metrics, intervals)}"
+    return Report(metrics, intervals, results.threshold, summary)

@@ -24,13 +24,12 @@ from snoreml.models.detector import Detector
 from snoreml.runtime.files import write_text
 from snoreml.training.context import FitContext
 from snoreml.training.recipe import Protocol, Recipe
-from snoreml.training.runs import ResolvedRun
+from snoreml.training.runs import INPUTS_ARTIFACT, ResolvedRun
 from snoreml.training.tracking import TrackedRun, tracked_run
 from snoreml.training.workplace import claimed_work_folder, note_run, unfinished_run, work_folder
 
 GENERATED_NOTICE = "GENERATED DATA: these figures say nothing about real snores."
-# The artifact folder of what a run was given: config.yaml and manifest.json.
-INPUTS_ARTIFACT, CONFIG_FILE, MANIFEST_FILE = "inputs", "config.yaml", "manifest.json"
+CONFIG_FILE, MANIFEST_FILE = "config.yaml", "manifest.json"
 CARD_METRICS = (*TITLES, "ap_low", "ap_high")
 
 
@@ -145,7 +144,7 @@ def train(
             splits = [recipe.calibrate(detector, manifest)]
             if evaluate_test:
                 splits.append(score_clips(detector, manifest.split("test"), title="Testing"))
-            metrics |= cost_metrics(detector) | {"threshold": detector.description.threshold}
+            metrics |= cost_metrics(detector)
             summary = f"data={manifest.name} has no held-out clips, so there are no figures."
             for scored in filter(None, splits):
                 figures, summary = _report_split(run, detector, scored, manifest.name, log_audio)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mlflow.entities import Run
 
 MODEL_ARTIFACT = "model"
+INPUTS_ARTIFACT = "inputs"
 SHORT_ID_LENGTH = 8
 LISTED_RUNS = 12
 
@@ -24,6 +25,8 @@ class ResolvedRun:
     folder: Path
     name: str
     run_id: str | None = None
+    # The folder with a training run's config and manifest.
+    inputs: Path | None = None
 
     def detector(self) -> Detector:
         return load_detector(self.folder)
@@ -48,7 +51,8 @@ def from_run(run: "Run") -> ResolvedRun:
     if "has_model" not in run.data.tags:
         raise UserError(f"Run '{name}' holds no model. Name a finished training run.")
     folder = run_artifacts(run, MODEL_ARTIFACT) / "data" / "checkpoint"
-    return ResolvedRun(folder, name, run.info.run_id)
+    inputs = run_artifacts(run, INPUTS_ARTIFACT) if "recipe" in run.data.tags else None
+    return ResolvedRun(folder, name, run.info.run_id, inputs)
 
 
 def find_run(reference: str, runs: "list[Run]") -> "Run":

@@ -1,0 +1,31 @@
+defaults:
+  - common
+  - _self_
+  - data: null
+
+run: latest
+split: test
+# In place of the model's own.
+threshold: null
+# Bootstrap resamples for the intervals.
+resamples: 1000
+# Score again through 8 kHz, and 20 dB quieter.
+conditions: false
+# Score again with pink noise at these signal-to-noise ratios, such as [20,10,0].
+noise_snr_db: []
+# Fit the run's recipe again in this many grouped folds of the training and validation splits.
+folds: 0
+# A folder for the report. It is logged to MLflow in any case.
+output: null
+# Save the audio of the worst mistakes with the report, in MLflow too.
+log_audio: false
+
+hydra:
+  help:
+    header: |
+      Score a run or a bundle. Without data=NAME, it takes the dataset that the run was trained on.
+    footer: |
+      Examples:
+        snoreml evaluate run=pretrained data=public
+        snoreml evaluate conditions=true noise_snr_db=[20,10,0] output=report
+        snoreml evaluate run=NAME folds=5
