@@ -20,6 +20,8 @@ from snoreml.runtime.errors import DataWarning, UserError
 from snoreml.runtime.files import atomic_file, write_text
 from snoreml.runtime.places import state_folder
 
+# The rate at which builders and the audit listen; that of most models, so it is decoded once.
+BUILD_RATE = 16_000
 # Raise it when decoding gives other samples.
 FORMAT_VERSION = 1
 # An entry is its sample count in 8 bytes, then little-endian float32.

@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path, PurePosixPath
@@ -13,6 +14,7 @@ from urllib.parse import urlsplit
 import yaml
 
 from snoreml.data.archives import unpack
+from snoreml.data.download import download, fetch_each
 from snoreml.runtime.audio import AUDIO_SUFFIXES
 from snoreml.runtime.errors import UserError, unknown_choice
 from snoreml.runtime.places import corpora_folder, is_offline
@@ -116,8 +118,6 @@ def survey(name: str) -> Corpus:
 
 
 def _fetch_archive(recipe: dict[str, str], folder: Path) -> None:
-    from snoreml.data.download import download
-
     archive = download(recipe["archive"], folder / ".download.zip", md5=recipe["md5"])
     unpacked = folder / ".unpacked"
     unpack(archive, unpacked)
@@ -132,16 +132,15 @@ def _fetch_archive(recipe: dict[str, str], folder: Path) -> None:
 
 
 def _fetch_files(corpus: Corpus, folder: Path) -> None:
-    from snoreml.data.download import download_each
-
-    def destination(row: Row) -> Path:
+    def fetch(row: Row) -> Path:
         suffix = PurePosixPath(urlsplit(row["url"]).path).suffix.lower()
-        return (folder / row["path"]).with_suffix(suffix if suffix in AUDIO_SUFFIXES else ".wav")
+        path = (folder / row["path"]).with_suffix(suffix if suffix in AUDIO_SUFFIXES else ".wav")
+        return download(row["url"], path, row["sha256"])
 
-    files = [(row["url"], destination(row), row["sha256"] or None) for row in corpus.missing]
-    for error in download_each(files, corpus.name):
-        if error:
-            raise error
+    with closing(fetch_each(fetch, corpus.missing, corpus.name)) as outcomes:
+        for outcome in outcomes:
+            if isinstance(outcome, UserError):
+                raise outcome
 
 
 def _fetch(corpus: Corpus) -> Corpus:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from snoreml.data.manifest import Clip
 from snoreml.runtime.files import atomic_file
+from snoreml.runtime.wording import spreadsheet_text
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -14,7 +15,8 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
         atomic_file(path) as scratch,
         scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
     ):
-        csv.writer(file).writerows([header, *rows])
+        cells = ([spreadsheet_text(str(cell)) for cell in row] for row in rows)
+        csv.writer(file).writerows([header, *cells])
 
 
 def write_credits(clips: Iterable[Clip], path: Path) -> None:

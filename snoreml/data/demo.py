@@ -11,7 +11,7 @@ from tqdm import tqdm
 from snoreml.data import synthesis
 from snoreml.data.acoustics import convolved, gain, microphone_response
 from snoreml.data.activity import Span
-from snoreml.data.cache import built_once
+from snoreml.data.cache import BUILD_RATE, built_once
 from snoreml.data.household import SOUNDS, household
 from snoreml.data.manifest import Clip, Manifest
 from snoreml.data.settings import check_number
@@ -21,7 +21,6 @@ from snoreml.runtime.description import Floats
 
 # Raise it when the generated sound changes.
 VERSION = 1
-SAMPLE_RATE = 16_000
 CLIP_S = 8.0
 MAX_SLEEPERS = 10_000
 SLEEPER_KINDS = ("snoring", "snoring", "breathing", "cough")
@@ -29,20 +28,20 @@ HOUSEHOLD_CLIPS = 2
 
 
 def _sleeping(kind: str, sleeper: synthesis.Sleeper, rng: Generator) -> tuple[Floats, list[Span]]:
-    audio = np.zeros(round(CLIP_S * SAMPLE_RATE), np.float32)
+    audio = np.zeros(round(CLIP_S * BUILD_RATE), np.float32)
     events = []
     inhale = {"snoring": synthesis.snore, "breathing": synthesis.breath, "cough": synthesis.cough}
     start_s = rng.uniform(0.1, 2.0)
     while True:
-        sound = inhale[kind](sleeper, rng, SAMPLE_RATE)
-        end_s = start_s + len(sound) / SAMPLE_RATE
+        sound = inhale[kind](sleeper, rng, BUILD_RATE)
+        end_s = start_s + len(sound) / BUILD_RATE
         if end_s > CLIP_S:
             return audio, events
-        synthesis.add_at(audio, gain(rng.uniform(-6, 0)) * sound, start_s, SAMPLE_RATE)
+        synthesis.add_at(audio, gain(rng.uniform(-6, 0)) * sound, start_s, BUILD_RATE)
         events.append((round(start_s, 3), round(end_s, 3)))
         exhale_db = rng.uniform(-10, -2) if kind == "breathing" else rng.uniform(-30, -16)
-        exhale = gain(exhale_db) * synthesis.breath(sleeper, rng, SAMPLE_RATE)
-        synthesis.add_at(audio, exhale, end_s + rng.uniform(0.1, 0.3), SAMPLE_RATE)
+        exhale = gain(exhale_db) * synthesis.breath(sleeper, rng, BUILD_RATE)
+        synthesis.add_at(audio, exhale, end_s + rng.uniform(0.1, 0.3), BUILD_RATE)
         start_s += sleeper.breath_period_s * rng.uniform(0.92, 1.08)
 
 
@@ -50,18 +49,18 @@ def bedroom_sounds(index: int, seed: int) -> Iterator[tuple[str, Floats, list[Sp
     """(kind, audio, snore times) of one sleeper. All kinds share the room, noise and levels."""
     rng = np.random.default_rng([seed, index])
     sleeper = synthesis.random_sleeper(rng)
-    room = synthesis.room_response(rng, SAMPLE_RATE)
-    response = convolved(np.pad(room, (256, 0)), microphone_response(rng, SAMPLE_RATE))
-    noise = synthesis.room_noise(rng, SAMPLE_RATE, CLIP_S)
+    room = synthesis.room_response(rng, BUILD_RATE)
+    response = convolved(np.pad(room, (256, 0)), microphone_response(rng, BUILD_RATE))
+    noise = synthesis.room_noise(rng, BUILD_RATE, CLIP_S)
     kinds = list(SOUNDS)
     noises = [kinds[(index * HOUSEHOLD_CLIPS + n) % len(kinds)] for n in range(HOUSEHOLD_CLIPS)]
     for kind in (*SLEEPER_KINDS, *noises):
         if kind in SOUNDS:
-            sound, events = household(kind, rng, SAMPLE_RATE, CLIP_S), []
+            sound, events = household(kind, rng, BUILD_RATE, CLIP_S), []
         else:
             sound, events = _sleeping(kind, sleeper, rng)
         if rng.random() < 0.3:
-            behind = household(str(rng.choice(kinds)), rng, SAMPLE_RATE, CLIP_S)
+            behind = household(str(rng.choice(kinds)), rng, BUILD_RATE, CLIP_S)
             sound += gain(rng.uniform(-30, -14)) * behind
         heard = synthesis.peak_normalised(convolved(sound, response))
         heard += gain(rng.uniform(-42, -20)) * np.roll(noise, rng.integers(len(noise)))
@@ -74,7 +73,7 @@ def _write(folder: Path, sleepers: int, seed: int) -> Manifest:
         group = f"sleeper-{seed}-{index:03d}"
         for number, (kind, audio, events) in enumerate(bedroom_sounds(index, seed)):
             path = folder / f"{group}-{number}-{kind}.wav"
-            write_wav(path, audio, SAMPLE_RATE)
+            write_wav(path, audio, BUILD_RATE)
             clips.append(
                 Clip(
                     audio=str(path),

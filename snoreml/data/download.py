@@ -3,10 +3,11 @@
 import hashlib
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 import requests
 from filelock import FileLock
@@ -23,7 +24,12 @@ TIMEOUT_S = 20.0
 PROBE_TIMEOUT_S = 4.0
 MAX_DOWNLOAD_BYTES = 20 << 30
 PARALLEL_DOWNLOADS = 6
+# Small files come by the thousand, and share one bar.
+BAR_DELAY_S = 2.0
 PASSING_STATUSES = (408, 416, 425, 429, 500, 502, 503, 504)
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _thread = threading.local()
 
@@ -81,7 +87,7 @@ def _check_size(url: str, size: int) -> None:
         )
 
 
-def _continue(url: str, partial: Path, version: Path, show_progress: bool) -> None:
+def _continue(url: str, partial: Path, version: Path) -> None:
     """One attempt. `version` holds the server's ETag or date, so that two files are not spliced."""
     have = partial.stat().st_size if partial.exists() else 0
     headers = {"Range": f"bytes={have}-"} if have else {}
@@ -103,7 +109,7 @@ def _continue(url: str, partial: Path, version: Path, show_progress: bool) -> No
         name = url.rpartition("/")[2][-32:]
         bar = tqdm(
             desc=name, total=total, initial=have, unit="B", unit_scale=True, leave=False,
-            disable=not show_progress,
+            delay=BAR_DELAY_S,
         )  # fmt: skip
         with bar, partial.open("ab" if have else "wb") as file:
             for block in response.iter_content(1 << 14):
@@ -121,14 +127,14 @@ def _mismatch(path: Path, expected: dict[str, str | None]) -> str | None:
     return None
 
 
-def _fetch(url: str, destination: Path, hashes: dict[str, str | None], show_progress: bool) -> None:
+def _fetch(url: str, destination: Path, hashes: dict[str, str | None]) -> None:
     partial = destination.with_name(f".{digest_of([url, destination.name])}.partial")
     version = partial.with_suffix(".version")
     pauses_s, furthest = list(RETRY_PAUSES_S), 0
     while True:
         was_resumed = partial.exists()
         try:
-            _continue(url, partial, version, show_progress)
+            _continue(url, partial, version)
         except ValueError as error:  # requests' errors about the address itself
             raise DownloadError(f"{url}: not a web address ({error}). Correct it.") from error
         except (_PassingFault, requests.RequestException) as error:
@@ -159,7 +165,6 @@ def download(
     sha256: str | None = None,
     *,
     md5: str | None = None,
-    show_progress: bool = True,
 ) -> Path:
     """Fetch `url` unless `destination` already holds it. The file appears whole or not at all."""
     hashes = {"sha256": sha256, "md5": md5}
@@ -180,25 +185,23 @@ def download(
     lock.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(lock):
         if not is_there():
-            _fetch(url, destination, hashes, show_progress)
+            _fetch(url, destination, hashes)
     return destination
 
 
-def download_each(
-    files: Sequence[tuple[str, Path, str | None]], title: str
-) -> Iterator[DownloadError | None]:
-    """Fetch (url, destination, sha256) several at a time, and yield their outcomes in order."""
+def fetch_each(
+    fetch: Callable[[Item], Result], items: Sequence[Item], title: str
+) -> Generator[Result | UserError, None, None]:
+    """Several at a time, yielding each outcome in order. Closing it drops those not yet begun."""
 
-    def fetch(file: tuple[str, Path, str | None]) -> DownloadError | None:
+    def outcome(item: Item) -> Result | UserError:
         try:
-            download(*file, show_progress=len(files) == 1)
-        except DownloadError as error:
+            return fetch(item)
+        except UserError as error:
             return error
-        return None
 
     pool = ThreadPoolExecutor(PARALLEL_DOWNLOADS)
     try:
-        outcomes = pool.map(fetch, files)
-        yield from tqdm(outcomes, title, len(files), unit="file", disable=len(files) < 2)
+        yield from tqdm(pool.map(outcome, items), title, len(items), leave=False, unit="file")
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

@@ -8,7 +8,7 @@ from typing import Any
 from tqdm import tqdm
 
 from snoreml.data.activity import Span, snore_spans, spans_within
-from snoreml.data.cache import built_once, load_clip
+from snoreml.data.cache import BUILD_RATE, built_once, load_clip
 from snoreml.data.fingerprint import identity
 from snoreml.data.manifest import SPLITS, Clip, Manifest
 from snoreml.data.mixing import Mixer
@@ -18,33 +18,32 @@ from snoreml.runtime.description import Floats
 
 # Raise it when the same settings give other sound.
 VERSION = 1
-SAMPLE_RATE = 16_000
 MAX_COPIES = 1000
 # Long recordings are mixed in pieces, each with its own background.
 MAX_PIECE_S = 60
 
 
 def _pieces(clip: Clip) -> Iterator[tuple[Floats, tuple[Span, ...]]]:
-    audio = load_clip(clip, SAMPLE_RATE)
+    audio = load_clip(clip, BUILD_RATE)
     # Found before mixing: afterwards the loud parts may be the background's.
-    snores = snore_spans(clip, audio, SAMPLE_RATE)
-    size = -(-len(audio) // -(-len(audio) // (MAX_PIECE_S * SAMPLE_RATE)))
+    snores = snore_spans(clip, audio, BUILD_RATE)
+    size = -(-len(audio) // -(-len(audio) // (MAX_PIECE_S * BUILD_RATE)))
     for first in range(0, len(audio), size):
         piece = audio[first : first + size]
-        events = spans_within(snores, first / SAMPLE_RATE, (first + len(piece)) / SAMPLE_RATE)
+        events = spans_within(snores, first / BUILD_RATE, (first + len(piece)) / BUILD_RATE)
         if events or not clip.is_snore:
             yield piece, events
 
 
 def _write(folder: Path, base: Manifest, copies: int, mixing: dict[str, Any]) -> Manifest:
-    mixers = {s: Mixer(base, s, SAMPLE_RATE, **mixing) for s in SPLITS if base.split(s)}
+    mixers = {s: Mixer(base, s, BUILD_RATE, **mixing) for s in SPLITS if base.split(s)}
     clips: list[Clip] = []
     for clip in tqdm(base.clips, "Mixing", unit="clip", leave=False, disable=None):
         for piece, events in _pieces(clip):
             for _ in range(copies):
                 mixture = mixers[clip.split].mixture(piece, len(clips), events or None)
                 path = folder / f"{len(clips):06d}-{clip.label}-{mixture.snr_db:+.1f}dB.wav"
-                write_wav(path, mixture.audio, SAMPLE_RATE)
+                write_wav(path, mixture.audio, BUILD_RATE)
                 behind = mixture.background_clip
                 clips.append(
                     replace(

@@ -14,6 +14,7 @@ from snoreml.data.corpora import (
     recipes,
     survey,
 )
+from snoreml.data.download import DownloadError, is_reachable
 from snoreml.data.manifest import Clip, Manifest
 from snoreml.data.splits import without_crossing_groups
 from snoreml.runtime.errors import UserError
@@ -78,8 +79,6 @@ def _why_not_public() -> str | None:
     lacking = f"{corpora_folder()} lacks {describe_missing(incomplete)}"
     if is_offline():
         return f"{lacking}, and SNOREML_OFFLINE is set"
-    from snoreml.data.download import is_reachable
-
     return (
         None if is_reachable(incomplete[0].next_url) else f"{lacking}, and there is no connection"
     )
@@ -87,8 +86,6 @@ def _why_not_public() -> str | None:
 
 def build_auto() -> Manifest:
     """`public` when it is on disk or can be downloaded, and otherwise `demo`."""
-    from snoreml.data.download import DownloadError
-
     if (reason := _why_not_public()) is None:
         try:
             return build_public()

@@ -1,13 +1,19 @@
 """Split by person or source recording, never by clip."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import replace
 
 from snoreml.data.fingerprint import digest_of
 from snoreml.data.manifest import SPLITS, Clip
 from snoreml.runtime.description import LABELS
 from snoreml.runtime.errors import UserError
+
+SPLIT_WORDS = {
+    **dict.fromkeys(("train", "training"), "train"),
+    **dict.fromkeys(("val", "valid", "validation", "dev"), "val"),
+    **dict.fromkeys(("test", "testing", "eval", "evaluation"), "test"),
+}
 
 
 def _check_shares(val_share: float, test_share: float) -> None:
@@ -67,6 +73,28 @@ def assign_splits(
             if is_spare(group) and helps(group, split):
                 move(group, split)
     return [replace(clip, split=split_of[clip.group]) for clip in clips]
+
+
+def complete_splits(
+    clips: Iterable[Clip], stated: Set[str], *, val_share: float, test_share: float, seed: int
+) -> list[Clip]:
+    """Keep the splits of the `stated` groups, and assign those of the rest.
+
+    People often state only train and test, and then validation comes out of training.
+    """
+    clips = list(clips)
+    free = [clip for clip in clips if clip.group not in stated]
+    kept = [clip for clip in clips if clip.group in stated]
+    if not free:
+        held_out = {clip.group for clip in kept if clip.split != "train"}
+        free = [clip for clip in kept if clip.group not in held_out]
+        val_share *= all(clip.split != "val" for clip in kept)
+        test_share = 0
+    elif any(clip.split == "test" for clip in kept):
+        test_share = 0
+    assigned = assign_splits(free, val_share=val_share, test_share=test_share, seed=seed)
+    split_of = {clip.group: clip.split for clip in assigned}
+    return [replace(clip, split=split_of.get(clip.group, clip.split)) for clip in clips]
 
 
 def without_crossing_groups(clips: Iterable[Clip]) -> list[Clip]:
