@@ -14,19 +14,21 @@ from snoreml.runtime.description import Floats
 
 @dataclass(frozen=True)
 class TwoStageDft:
-    """Real and imaginary parts are separate rows. A real signal needs only k up to rows / 2."""
+    """Real parts come before imaginary ones. A real signal needs only k up to rows / 2."""
 
-    first: Floats  # [kept k * 2, rows]
-    second: Floats  # [kept k, 2 * bins a k, 2 * columns]
-    mel: Floats  # [bands, kept k * 2 * bins a k], for the squares of the second stage
+    first: Floats  # [columns, 2 * kept k, rows], with the taper in it
+    second: Floats  # [kept k, 2 * bins a k, columns * 2]
+    mel: Floats  # [bands, kept k * bins a k]
 
 
-def two_stage_dft(size: int, mel: Floats) -> TwoStageDft:
-    """`mel` is [size // 2 + 1, bands]. Bins that no band uses are not computed."""
+def two_stage_dft(taper: Floats, mel: Floats) -> TwoStageDft:
+    """`mel` is [bins, bands]. Bins that no band uses are not computed."""
+    size = len(taper)
     columns = max(n for n in range(1, int(size**0.5) + 1) if size % n == 0)
     rows = size // columns
     kept = np.arange(rows // 2 + 1)
     first = np.exp(-2j * np.pi * np.outer(kept, np.arange(rows)) / rows)
+    first = first * taper.reshape(rows, columns).T[:, None]
 
     # A bin has the power of its mirror image, so it may be computed as either.
     bins_of: list[list[int]] = [[] for _ in kept]
@@ -35,12 +37,16 @@ def two_stage_dft(size: int, mel: Floats) -> TwoStageDft:
         bins_of[computed % rows].append(computed)
     width = max(map(len, bins_of))
     second = np.zeros((len(kept), width, columns), complex)
-    bands = np.zeros((len(kept), 2, width, mel.shape[1]))
+    bands = np.zeros((len(kept), width, mel.shape[1]))
     for k, bins in enumerate(bins_of):
         second[k, : len(bins)] = np.exp(-2j * np.pi * np.outer(bins, np.arange(columns)) / size)
-        bands[k, :, : len(bins)] = mel[[min(index, size - index) for index in bins]]
+        bands[k, : len(bins)] = mel[[min(index, size - index) for index in bins]]
+    to_real, to_imaginary = (
+        np.stack(parts, axis=-1).reshape(len(kept), width, -1)
+        for parts in ((second.real, -second.imag), (second.imag, second.real))
+    )
     return TwoStageDft(
-        np.stack([first.real, first.imag], axis=1).reshape(-1, rows).astype(np.float32),
-        np.block([[second.real, -second.imag], [second.imag, second.real]]).astype(np.float32),
+        np.concatenate([first.real, first.imag], axis=1).astype(np.float32),
+        np.concatenate([to_real, to_imaginary], axis=1).astype(np.float32),
         bands.reshape(-1, mel.shape[1]).T.astype(np.float32),
     )

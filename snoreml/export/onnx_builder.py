@@ -14,15 +14,17 @@ OPSET, IR_VERSION = 17, 8
 
 
 class Graph:
-    def __init__(self, float_type: type[np.floating] = np.float32) -> None:
+    def __init__(self, float_type: type[np.floating] = np.float32, prefix: str = "") -> None:
+        """A graph inside another needs a `prefix`, to keep its names apart."""
         self._float_type = float_type
+        self._prefix = prefix
         self._nodes: list[onnx.NodeProto] = []
         self._constants: list[onnx.TensorProto] = []
 
     def __call__(self, operator: str, *inputs: Any, outputs: int = 1, **attributes: Any) -> str:
         """Add a node, and name its first result. Inputs are such names, or constants."""
         names = [item if isinstance(item, str) else self._constant(item) for item in inputs]
-        result = f"{operator.lower()}_{len(self._nodes)}"
+        result = f"{self._prefix}{operator.lower()}_{len(self._nodes)}"
         results = [result, *(f"{result}_{index}" for index in range(1, outputs))]
         self._nodes.append(helper.make_node(operator, names, results, result, **attributes))
         return result
@@ -30,23 +32,29 @@ class Graph:
     def _constant(self, value: Any) -> str:
         array = np.asarray(value)
         array = array.astype(self._float_type if array.dtype.kind == "f" else np.int64)
-        self._constants.append(numpy_helper.from_array(array, f"constant_{len(self._constants)}"))
-        return self._constants[-1].name
+        name = f"{self._prefix}constant_{len(self._constants)}"
+        self._constants.append(numpy_helper.from_array(array, name))
+        return name
+
+    def graph(
+        self, input_name: str, input_shape: list[Any], output_name: str, output_shape: list[Any]
+    ) -> onnx.GraphProto:
+        """The last node's result is the output."""
+        self._nodes[-1].output[0] = output_name
+        return helper.make_graph(
+            self._nodes,
+            f"{input_name}_to_{output_name}",
+            [helper.make_tensor_value_info(input_name, onnx.TensorProto.FLOAT, input_shape)],
+            [helper.make_tensor_value_info(output_name, onnx.TensorProto.FLOAT, output_shape)],
+            self._constants,
+        )
 
     def model(
         self, description: Description, input_name: str, input_shape: list[Any], rows: str
     ) -> bytes:
         """The last node's result becomes `scores`, [rows, 2]."""
-        self._nodes[-1].output[0] = "scores"
-        graph = helper.make_graph(
-            self._nodes,
-            description.model or "snore",
-            [helper.make_tensor_value_info(input_name, onnx.TensorProto.FLOAT, input_shape)],
-            [helper.make_tensor_value_info("scores", onnx.TensorProto.FLOAT, [rows, 2])],
-            self._constants,
-        )
         model = helper.make_model(
-            graph,
+            self.graph(input_name, input_shape, "scores", [rows, 2]),
             opset_imports=[helper.make_opsetid("", OPSET)],
             ir_version=IR_VERSION,
             producer_name="snoreml",

@@ -25,28 +25,48 @@ def _model(add: Graph, network: Network, logit: str, inputs: list[Any], outputs:
     return add.model(network.description, "waveform", inputs, outputs)
 
 
-def _spans(add: Graph, count: str | int, step: int, length: int) -> str:
+def _spans(add: Graph, count: str, step: int, length: int) -> str:
     """The indices of `count` overlapping spans: [count, length]."""
     starts = add("Mul", add("Range", 0, count, 1), step)
     return add("Add", add("Unsqueeze", starts, [1]), np.arange(length))
 
 
-def _features(add: Graph, network: Network, frame_count: str | int) -> str:
-    """The waveform's features: [width, batch * frames]."""
+def _rows(add: Graph, network: Network) -> str:
+    """The waveform as [batch, rows, frame_hop_samples]: a frame starts with each row."""
+    hop = network.spectrum.settings.frame_hop_samples
+    missing = -network.description.window_samples % hop
+    whole = add("Pad", "waveform", [0, 0, 0, missing]) if missing else "waveform"
+    return add("Reshape", whole, [0, -1, hop])
+
+
+def _features(add: Graph, network: Network, stretches: str) -> str:
+    """[stretches, rows, frame_hop_samples] -> [stretches, width, a window's frames]
+
+    One stretch at a time stays in the processor's cache, which is nearly twice as fast.
+    """
     spectrum, settings = network.spectrum, network.spectrum.settings
     size, hop = settings.fft_samples, settings.frame_hop_samples
-    chunk = math.gcd(size, hop, network.description.window_samples)
-    chunks = add("Reshape", "waveform", [0, -1, chunk])
-    frames = add("Gather", chunks, _spans(add, frame_count, hop // chunk, size // chunk), axis=1)
-    values = add("Transpose", add("Mul", add("Reshape", frames, [-1, size]), spectrum.taper))
-    dft = two_stage_dft(size, spectrum.mel)
-    values = add("MatMul", dft.first, add("Reshape", values, [dft.first.shape[1], -1]))
-    values = add("Reshape", values, [len(dft.second), dft.second.shape[2], -1])
-    values = add("Reshape", add("MatMul", dft.second, values), [dft.mel.shape[1], -1])
-    power = add("MatMul", dft.mel, add("Mul", values, values))
+    count = network.layers[0].input_shape[1]
+    dft = two_stage_dft(spectrum.taper, spectrum.mel)
+    columns, kept = len(dft.first), len(dft.second)
+    each = Graph(prefix="stretch_")
+    by_sample = each("Transpose", "stretch", perm=[1, 0])
+    parts = [
+        each("Slice", by_sample, [0, row], [min(hop, size - row * hop), row + count])
+        for row in range(math.ceil(size / hop))
+    ]
+    values = each("Reshape", each("Concat", *parts, axis=0), [-1, columns, count])
+    # The runtime folds these two transposes into the products.
+    values = each("MatMul", dft.first, each("Transpose", values, perm=[1, 0, 2]))
+    values = each("Transpose", each("Reshape", values, [-1, kept, count]), perm=[1, 0, 2])
+    values = each("MatMul", dft.second, values)
+    squares = each("Reshape", each("Mul", values, values), [kept, 2, -1])
+    power = each("Reshape", each("ReduceSum", squares, [1], keepdims=0), [-1, count])
+    floor = np.full((settings.mel_bands, 1), float(settings.power_floor))
     weight, bias = spectrum.projection()
-    logs = add("Log", add("Add", power, float(settings.power_floor)))
-    return add("Add", add("MatMul", weight, logs), bias[:, None])
+    each("Gemm", weight, each("Log", each("Gemm", dft.mel, power, floor)), bias[:, None])
+    body = each.graph("stretch", ["rows", hop], "features", [len(bias), count])
+    return add("Scan", stretches, body=body, num_scan_inputs=1)
 
 
 def _recurrent(add: Graph, layer: layers.Recurrent, sequence: str) -> str:
@@ -94,9 +114,7 @@ def _layer(add: Graph, layer: layers.Layer, values: str) -> str:
 def window_graph(network: Network) -> bytes:
     """[batch, window_samples] -> [batch, 2]"""
     add = Graph()
-    _, frames, width = network.layers[0].input_shape
-    values = add("Reshape", _features(add, network, frames), [1, width, -1, frames])
-    values = add("Transpose", values, perm=[2, 0, 1, 3])
+    values = add("Unsqueeze", _features(add, network, _rows(add, network)), [1])
     for layer in network.layers:
         values = _layer(add, layer, values)
     return _model(add, network, values, ["batch", network.description.window_samples], "batch")
@@ -127,20 +145,24 @@ def stream_graph(network: Network) -> bytes:
     """
     add = Graph()
     description, settings = network.description, network.spectrum.settings
-    sample_count = add("Gather", add("Shape", "waveform"), 1)
-
-    def count(length: int, hop: int) -> str:
-        return add("Div", add("Sub", sample_count, length - hop), hop)
-
-    values = _features(add, network, count(settings.fft_samples, settings.frame_hop_samples))
-    values = add("Unsqueeze", values, [0, 1])
+    _, frames, width = network.layers[0].input_shape
+    rows = add("Squeeze", _rows(add, network), [0])
+    last_row = add("Sub", add("Gather", add("Shape", rows), 0), 1)
+    overlap = math.ceil(settings.fft_samples / settings.frame_hop_samples) - 1
+    stretch_count = add("Div", add("Add", last_row, frames - overlap), frames)
+    # The last stretch repeats the last row, in frames that no window uses.
+    indices = add("Min", _spans(add, stretch_count, frames, frames + overlap), last_row)
+    values = add("Transpose", _features(add, network, add("Gather", rows, indices)), perm=[1, 0, 2])
+    values = add("Reshape", values, [1, 1, width, -1])
     step = description.hop_samples // settings.frame_hop_samples
     remaining = list(network.layers)
     while shared := _shared(remaining[0], step):
         values = _layer(add, shared, values)
         step //= shared.stride[0]
         del remaining[0]
-    window_count = count(description.window_samples, description.hop_samples)
+    sample_count = add("Gather", add("Shape", "waveform"), 1)
+    shared_samples = description.window_samples - description.hop_samples
+    window_count = add("Div", add("Sub", sample_count, shared_samples), description.hop_samples)
     rows = add("Transpose", add("Squeeze", values, [0]), perm=[2, 0, 1])
     values = add("Gather", rows, _spans(add, window_count, step, remaining[0].input_shape[1]))
     values = add("Transpose", values, perm=[0, 2, 3, 1])
