@@ -5,6 +5,7 @@ it, and every channel spans all 256 levels although the .tflite has one scale a 
 scales are chosen so that each rescaling multiplier fits 15 bits, which one instruction applies.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,8 @@ MOST_WEIGHT = 127
 # A multiplier m stands for m / 2**20. See SNORE_OUTPUT_SHIFT in snore_internal.h.
 MULTIPLIER_BITS = 20
 MULTIPLIER_RANGE = (2**8, 2**15 - 1)
+# Steps have few bits, so that the .tflite's float32 scales give back the multipliers exactly.
+STEP_BITS = 7
 # Two channels share a 32-bit sum. The margin is for rounding and for the lower channel's carry.
 MOST_SUM = 0.95 * 2**23
 # A channel that calibration hardly woke keeps room, as a share of its layer's median range.
@@ -41,7 +44,8 @@ class Scale:
     @classmethod
     def spanning(cls, low: float, high: float) -> "Scale":
         low, high = min(low, 0), max(high, 1e-6)
-        step = float(np.float32((high - low) / TOP_LEVEL))
+        mantissa, exponent = math.frexp((high - low) / TOP_LEVEL)
+        step = math.ldexp(math.ceil(mantissa * 2**STEP_BITS), exponent - STEP_BITS)
         return cls(step, round(-low / step))
 
     @property
@@ -117,11 +121,15 @@ def _rounded(
     return values.astype(np.int64), np.round(bias / steps - drift).astype(np.int64)
 
 
-def _multipliers(steps: Doubles, highs: Doubles) -> Doubles:
-    """The largest for which no output clips, as `Weights.sum_steps` for an output step of 1."""
+def _multipliers(steps: Doubles, highs: Doubles, input_step: float) -> Doubles:
+    """The most output levels for a sum of 1 at which no output clips."""
     highs = np.maximum(highs, max(LEAST_RANGE_SHARE * float(np.median(highs)), 1e-6))
-    whole = np.floor(steps * TOP_LEVEL / highs * 2**MULTIPLIER_BITS)
-    return np.clip(whole, *MULTIPLIER_RANGE) / 2**MULTIPLIER_BITS
+    # A weight scale is the multiplier over the input's step, so the one must divide the other.
+    unit = int(math.frexp(input_step)[0] * 2**STEP_BITS)
+    unit //= unit & -unit
+    counts = np.floor(steps * TOP_LEVEL / highs * 2**MULTIPLIER_BITS / unit)
+    least, most = MULTIPLIER_RANGE
+    return np.clip(counts, math.ceil(least / unit), most // unit) * unit / 2**MULTIPLIER_BITS
 
 
 def _logit_scale(ranges: Ranges) -> Scale:
@@ -131,7 +139,6 @@ def _logit_scale(ranges: Ranges) -> Scale:
 
 def quantise(network: Network, stages: list[Stage], ranges: Ranges) -> list[QuantisedStage]:
     scale = _feature_scale(network.spectrum, ranges)
-    # With a power of two, the multipliers survive the .tflite's float32 scales exactly.
     hidden = Scale(2.0**-4, 0)
     # What a level of each input channel is worth in the float network.
     level_values = np.array([scale.step])
@@ -147,7 +154,7 @@ def quantise(network: Network, stages: list[Stage], ranges: Ranges) -> list[Quan
         if stage.geometry.kind == "logit":
             output, sum_steps = _logit_scale(ranges), steps
         else:
-            multipliers = _multipliers(steps, np.array(highs))
+            multipliers = _multipliers(steps, np.array(highs), scale.step)
             # The least multiplier may be too large for the range: then the weights give way.
             steps = np.maximum(steps, np.array(highs) / TOP_LEVEL * multipliers)
             output, sum_steps = hidden, multipliers * hidden.step

@@ -1,7 +1,6 @@
 """The two forms of the int8 detector, loaded so that Python can check them."""
 
 import ctypes
-import importlib.util
 import os
 import re
 import sys
@@ -57,10 +56,6 @@ class CDetector:
             frame = np.ascontiguousarray(window[index * self._settings.frame_hop_samples :])
             self.library.snore_features(frame.ctypes.data, row.ctypes.data)
         return rows
-
-
-def has_tflite_micro() -> bool:
-    return importlib.util.find_spec("tflite_micro") is not None
 
 
 def _captured_stderr(action: Callable[[], None]) -> str:
@@ -120,3 +115,10 @@ class ReferenceLiteRt:
         )
         interpreter.invoke()
         return int(interpreter.get_tensor(interpreter.get_output_details()[0]["index"]).item())
+
+
+def open_tflite(model: bytes, largest_image_bytes: int) -> TfliteMicro | ReferenceLiteRt:
+    try:
+        return TfliteMicro(model, largest_image_bytes)
+    except ImportError:
+        return ReferenceLiteRt(model)

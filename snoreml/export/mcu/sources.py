@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from snoreml.export.layers import Network
-from snoreml.export.mcu.quantise import TOP_LEVEL, QuantisedStage
+from snoreml.export.mcu.quantise import TOP_LEVEL, QuantisedStage, Scale
 from snoreml.export.mcu.stages import Geometry, shared_row_strides
-from snoreml.export.mcu.tables import feature_tables, first_radix, weight_records
+from snoreml.export.mcu.tables import feature_tables, first_radix, weight_bytes, weight_records
 from snoreml.runtime.listener import status
 
 FIXED_FILES = Path(__file__).parent / "c"
@@ -149,16 +149,16 @@ def write_library(folder: Path, network: Network, stages: Sequence[QuantisedStag
     (folder / "snore_model.h").write_text(header)
 
 
-def counted_bytes(network: Network, stages: Sequence[QuantisedStage]) -> tuple[int, int]:
+def counted_bytes(network: Network, geometries: Sequence[Geometry]) -> tuple[int, int]:
     """The flash of the tables and weights, and the RAM of the buffers: all but code and stack."""
-    geometries, settings = [stage.geometry for stage in stages], network.spectrum.settings
-    tables = feature_tables(network.spectrum, stages[0].input).values()
-    flash = sum(table.size * (4 if table.dtype.kind == "f" else 2) for table in tables)
-    flash += sum(weight_records(stage).nbytes for stage in stages if stage.weights is not None)
+    settings = network.spectrum.settings
+    tables = feature_tables(network.spectrum, Scale(1, 0)).values()
+    flash_bytes = sum(table.size * (4 if table.dtype.kind == "f" else 2) for table in tables)
+    flash_bytes += sum(map(weight_bytes, geometries))
     shares_rows = shared_row_strides(network, geometries) is not None
     audio_bytes = 2 * (settings.fft_samples if shares_rows else network.description.window_samples)
     scratch_bytes = 4 * max(2 * settings.fft_samples, _patch_words(geometries))
-    return flash, audio_bytes + scratch_bytes + sum(map(_input_bytes, geometries))
+    return flash_bytes, audio_bytes + scratch_bytes + sum(map(_input_bytes, geometries))
 
 
 def write_tflite_array(
@@ -170,7 +170,7 @@ def write_tflite_array(
 ) -> None:
     """In a folder of its own, so that firmware that uses snore.h does not carry it."""
     calls = [name.title().replace("_", "") for name in operators]
-    adding = " \\\n".join(f"        (resolver).Add{call}();" for call in calls)
+    adding = ["do {", *(f"    (resolver).Add{call}();" for call in calls), "} while (0)"]
     arena = "/* The arena was not measured: the tflite-micro package was missing. */\n"
     if arena_bytes is not None:
         arena = "/* Measured on a 64-bit host with the reference kernels. */\n"
@@ -179,7 +179,7 @@ def write_tflite_array(
     header = _header(
         "MODEL_INT8_H",
         _defines(tflite_bytes=len(model), tflite_operators=len(operators)) + arena,
-        f"#define SNORE_TFLITE_ADD_OPERATORS(resolver) \\\n    do {{ \\\n{adding} \\\n    }} while (0)\n",
+        " \\\n    ".join(["#define SNORE_TFLITE_ADD_OPERATORS(resolver)", *adding]) + "\n",
         "/* The probability is 1 / (1 + exp(-SCALE * (output - ZERO_POINT))). */\n"
         + _defines(tflite_logit_scale=logit.step, tflite_logit_zero_point=logit.zero_point),
         '#ifdef __cplusplus\nextern "C" const unsigned char snore_tflite[];\n'

@@ -17,7 +17,8 @@ from snoreml.export.target import CannotCarry
 
 Doubles = NDArray[np.float64]
 
-FFT_SIZES = tuple(2**power for power in range(6, 13))
+FFT_SIZES = tuple(2**power for power in range(6, 12))
+MOST_DEPTH = 2**16 - 1
 
 
 @dataclass(frozen=True)
@@ -93,24 +94,30 @@ def plan_stages(network: Network) -> list[Stage]:
     fft_samples = network.spectrum.settings.fft_samples
     if fft_samples not in FFT_SIZES:
         raise CannotCarry(f"its FFT has {fft_samples} samples, and the C library takes {FFT_SIZES}")
+    known = layers.Affine | layers.Pool | layers.Flatten
+    if others := sorted(
+        {type(one).__name__ for one in network.layers if not isinstance(one, known)}
+    ):
+        raise CannotCarry(f"the C library has no layers of the kind {', '.join(others)}")
     computing = [layer for layer in network.layers if not isinstance(layer, layers.Flatten)]
     image, channels = network.layers[0].input_shape, 1
     stages = []
     for layer in computing:
         if isinstance(layer, layers.Affine):
             stage = _affine_stage(layer, image, channels, layer is computing[-1])
-        elif isinstance(layer, layers.Pool):
+        else:
+            assert isinstance(layer, layers.Pool)
             size = (image[1], image[2])
             stage = Stage(
                 Geometry(layer.kind, size, channels, channels, layer.kernel, layer.stride)
             )
-        else:
-            raise CannotCarry(f"the C library has no {type(layer).__name__} layer")
         stages.append(stage)
         image = (layer.output_shape[0], *stage.geometry.size_out)
         channels = stage.geometry.channels_out
     if stages[-1].geometry.kind != "logit":
         raise CannotCarry("the C library needs the last layer to have weights")
+    if any(stage.geometry.depth > MOST_DEPTH for stage in stages if stage.weight is not None):
+        raise CannotCarry(f"the C library takes at most {MOST_DEPTH:,} inputs to one unit")
     return stages
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from snoreml.export.layers import Spectrum
 from snoreml.export.mcu.quantise import MULTIPLIER_BITS, QuantisedStage, Scale
+from snoreml.export.mcu.stages import Geometry
 from snoreml.runtime.description import Floats
 
 PCM_FULL_SCALE = 32768
@@ -74,6 +75,13 @@ def _scaling_words(stage: QuantisedStage) -> NDArray[np.int64]:
     shifts = MULTIPLIER_BITS - np.frexp(multipliers)[1]
     rounding = 2 ** (OUTPUT_SHIFT - 1) + 2.0 ** (OUTPUT_SHIFT - 1 - shifts)
     return (multipliers + rounding * 2**16).astype(np.int64)
+
+
+def weight_bytes(geometry: Geometry) -> int:
+    """The size of `weight_records`."""
+    if geometry.kind == "convolution":
+        return geometry.channels_out * (geometry.depth + 8)
+    return 2 * geometry.depth + 8 if geometry.kind == "logit" else 0
 
 
 def weight_records(stage: QuantisedStage) -> NDArray[np.uint32]:

@@ -70,20 +70,23 @@ def run_tool(*command: str | Path, folder: Path | None = None) -> str:
     return done.stdout
 
 
+def _compiles(*compiler: str) -> bool:
+    """A compiler can be installed without its C library, and macOS has a `cc` without either."""
+    try:
+        run_tool(*compiler, "-include", "string.h", "-fsyntax-only", "-x", "c", os.devnull)
+    except ToolFailed:
+        return False
+    return True
+
+
 def host_compiler() -> list[str] | None:
     named = shlex.split(os.environ.get("CC", ""))
     commands = [named] if named else [["cc"], ["gcc"], ["clang"]]
-    return next((command for command in commands if shutil.which(command[0])), None)
+    return next((command for command in commands if _compiles(*command)), None)
 
 
 def has_cross_compiler() -> bool:
-    """Debian packages the compiler apart from its C library."""
-    if not (shutil.which(CROSS_COMPILER) and shutil.which(SIZE_TOOL)):
-        return False
-    try:
-        return Path(run_tool(CROSS_COMPILER, "-print-file-name=rdimon.specs").strip()).is_absolute()
-    except ToolFailed:
-        return False
+    return bool(shutil.which(SIZE_TOOL)) and _compiles(CROSS_COMPILER, "--specs=rdimon.specs")
 
 
 def has_emulator() -> bool:

@@ -1,0 +1,67 @@
+"""What a board leaves for the detector, and the refusal of one that needs more."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from snoreml.runtime.errors import UserError
+
+
+def kilobytes(count: float) -> str:
+    return f"{count / 1000:,.1f} kB"
+
+
+@dataclass(frozen=True)
+class Board:
+    name: str
+    flash_bytes: int
+    ram_bytes: int
+    # For the Bluetooth stack and the rest of the firmware.
+    reserved_flash_bytes: int
+    reserved_ram_bytes: int
+    clock_hz: int
+    # Other processors run the portable C, so that is what is measured for them.
+    cortex_m4: bool
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> "Board":
+        names = [field.name for field in fields(cls)]
+        if not isinstance(settings, Mapping) or set(settings) != set(names):
+            raise UserError(
+                f"The board is {settings!r}. Choose one with board=NAME, as in board=nrf52840, or "
+                f"change one of its keys, as in board.ram_bytes=131072: {', '.join(names)}."
+            )
+        for name in names:
+            value = settings[name]
+            if name.endswith(("_bytes", "_hz")) and not (
+                isinstance(value, int | float) and value >= 0
+            ):
+                raise UserError(f"board.{name} is {value!r}. Give a number, 0 or more.")
+        return cls(**settings)
+
+    @property
+    def free_flash_bytes(self) -> int:
+        return max(0, self.flash_bytes - self.reserved_flash_bytes)
+
+    @property
+    def free_ram_bytes(self) -> int:
+        return max(0, self.ram_bytes - self.reserved_ram_bytes)
+
+    def shortfalls(
+        self, flash_bytes: int, ram_bytes: int, instructions_per_s: int = 0
+    ) -> list[str]:
+        memories = (
+            ("flash", flash_bytes, self.free_flash_bytes, self.flash_bytes),
+            ("RAM", ram_bytes, self.free_ram_bytes, self.ram_bytes),
+        )
+        lacking = [
+            f"{needed:,} bytes of {memory} ({kilobytes(needed)}), where {free:,} of the board's "
+            f"{whole:,} are left beside the Bluetooth stack and other firmware"
+            for memory, needed, free, whole in memories
+            if needed > free
+        ]
+        if instructions_per_s > self.clock_hz:
+            lacking.append(
+                f"{instructions_per_s:,} instructions a second, at a clock of {self.clock_hz:,} Hz"
+            )
+        return lacking
