@@ -47,9 +47,9 @@ def _check(settings: Mapping[str, Any]) -> None:
     for level in _listed(settings["noise_snr_db"]):
         check_number("noise_snr_db", level, -60, 120)
     output = Path(settings["output"] or "")
-    if settings["output"] and output.exists() and not (output / CLIPS_FILE).exists():
-        if not output.is_dir() or any(output.iterdir()):
-            raise UserError(f"{output}: holds other files. Name a new or empty folder.")
+    is_taken = output.is_file() or (any(output.glob("*")) and not (output / CLIPS_FILE).exists())
+    if settings["output"] and is_taken:
+        raise UserError(f"{output}: holds other files. Name a new or empty folder.")
 
 
 def _listed(value: Any) -> list[Any]:

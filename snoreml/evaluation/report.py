@@ -113,7 +113,7 @@ def write_report(
         f"{len(results.scored)} clips, {results.is_snore.sum()} of them snoring, from "
         f"{len(set(results.groups))} groups. Threshold {results.threshold:.4g}."
     )
-    every_title = {name: name.replace("_", " ").capitalize() for name in metrics} | TITLES
+    every_title = {name: f"`{name}`" for name in metrics}
     sections = {
         "Figures": figures_table(metrics, intervals, every_title),
         **(more_sections or {}),

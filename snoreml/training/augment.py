@@ -64,6 +64,10 @@ class Batches(Dataset[tuple[Tensor, Tensor]]):
         self._rate, self._size = pool.description.sample_rate, pool.description.window_samples
         self._hz = fft.rfftfreq(self._size, 1 / self._rate)
         self._log_hz = np.log(np.maximum(self._hz, 20))
+        # Row N is the share of knot N in each frequency's gain.
+        rows = np.eye(len(COLOUR_KNOTS_HZ))
+        knots = [np.interp(self._log_hz, np.log(COLOUR_KNOTS_HZ), row) for row in rows]
+        self._knots = np.array(knots, np.float32)
         responses = [load_audio(room, self._rate) for room in rooms if augment.room_share]
         # From the direct sound on, so that a snore stays where its label says.
         responses = [response[np.abs(response).argmax() :] for response in responses]
@@ -71,17 +75,16 @@ class Batches(Dataset[tuple[Tensor, Tensor]]):
         self._noise = self._noise_bank(np.random.default_rng(seed))
 
     def _noise_bank(self, rng: Generator) -> Floats:
-        """Rows of unit level, from white to brown."""
+        """Rows of unit level, from white to brown. Each repeats, so a window may start anywhere."""
         slopes = np.linspace(0, 1, NOISE_BANK_WINDOWS)[:, None]
         white = fft.rfft(rng.standard_normal((NOISE_BANK_WINDOWS, self._size)))
         noise = fft.irfft(white * np.exp(-slopes * self._log_hz), self._size)
-        return np.asarray(noise / noise.std(1, keepdims=True), np.float32)
+        return np.tile(noise / noise.std(1, keepdims=True), 2).astype(np.float32)
 
     def _response(self, rng: Generator) -> np.ndarray:
         augment = self.augment
         knots_db = rng.uniform(-1, 1, len(COLOUR_KNOTS_HZ)) * augment.max_colour_db
-        curve_db = np.interp(self._log_hz, np.log(COLOUR_KNOTS_HZ), knots_db).astype(np.float32)
-        response = np.exp(curve_db * np.float32(np.log(10) / 20))
+        response: np.ndarray = np.exp((knots_db * np.log(10) / 20).astype(np.float32) @ self._knots)
         if rng.random() < augment.narrowband_share:
             response *= np.clip((rng.uniform(*NARROWBAND_CUTOFF_HZ) - self._hz) / 200, 0, 1)
         if self._rooms and rng.random() < augment.room_share:
@@ -108,7 +111,8 @@ class Batches(Dataset[tuple[Tensor, Tensor]]):
         for transform in augment.transforms:
             audio = transform(audio, self._rate)
         if rng.random() < augment.noise_share:
-            noise = np.roll(self._noise[rng.integers(NOISE_BANK_WINDOWS)], rng.integers(self._size))
+            start = rng.integers(self._size)
+            noise = self._noise[rng.integers(NOISE_BANK_WINDOWS), start : start + self._size]
             audio = audio + noise * gain(rng.uniform(*augment.noise_dbfs))
         return audio
 

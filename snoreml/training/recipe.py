@@ -14,6 +14,7 @@ from snoreml.evaluation.scoring import ScoredClip, score_clips
 from snoreml.models.detector import Detector, build_detector
 from snoreml.runtime.errors import DataWarning
 from snoreml.training.context import FitContext
+from snoreml.training.fusion import fit_motion
 
 Fit = Callable[[Any, Manifest, FitContext], None]
 Calibration = Callable[[Any, Sequence[ScoredClip]], float]
@@ -41,9 +42,10 @@ class Recipe:
     def fitted(self, manifest: Manifest, context: FitContext) -> Detector:
         """The fit is not shown the test split."""
         detector = self.untrained()
+        seen = replace(manifest, clips=tuple(c for c in manifest.clips if c.split != "test"))
+        fit_motion(detector, seen, self.seed)
         if self.fit:
-            seen = tuple(clip for clip in manifest.clips if clip.split != "test")
-            self.fit(detector, replace(manifest, clips=seen), context)
+            self.fit(detector, seen, context)
         return detector
 
     def calibrate(self, detector: Detector, manifest: Manifest) -> list[ScoredClip]:

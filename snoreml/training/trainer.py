@@ -1,8 +1,10 @@
 """Lightning's Trainer, made quiet and resumable."""
 
+import ctypes
 import logging
 import os
 import pickle
+import platform
 import signal
 import sys
 import tempfile
@@ -24,6 +26,8 @@ from snoreml.runtime.files import atomic_file
 from snoreml.training.context import FitContext
 
 CHECKPOINT_NAME = "resume"
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+KEPT_BYTES = 1 << 28
 
 # On import, because distributed workers start by importing this module.
 for _library in ("lightning", "lightning.pytorch", "lightning.fabric"):
@@ -57,6 +61,13 @@ class _OneMachineDDP(DDPStrategy):
             world_size=self.world_size,
         )
         super().setup_distributed()
+
+
+def _keep_freed_memory() -> None:
+    """glibc returns large blocks to the system at once, and each step then faults them back in."""
+    if platform.libc_ver()[0] == "glibc":
+        for setting in (M_TRIM_THRESHOLD, M_MMAP_THRESHOLD):
+            ctypes.CDLL(None).mallopt(setting, KEPT_BYTES)
 
 
 def _usable(checkpoint: Path) -> Path | None:
@@ -100,6 +111,7 @@ def _build_trainer(context: FitContext, scratch: Path, arguments: dict[str, Any]
 
 def run_trainer(module: LightningModule, context: FitContext, **arguments: Any) -> None:
     """Fit, from the work folder's checkpoint if there is one. Each epoch's end saves another."""
+    _keep_freed_memory()
     torch.backends.cudnn.deterministic = True
     checkpoint = _usable(context.work_folder / f"{CHECKPOINT_NAME}.ckpt")
     on_interrupt = signal.getsignal(signal.SIGINT)

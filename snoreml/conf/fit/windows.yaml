@@ -6,9 +6,9 @@ defaults:
 _target_: snoreml.training.fitting.fit
 _partial_: true
 augment: ${augment}
-steps: 1500
+steps: 1400
 # Small datasets stop sooner: after this many passes over their training audio.
-max_passes: 20
+max_passes: 15
 batch_size: 64
 optimiser: adamw  # or rmsprop
 learning_rate: 0.002
