@@ -24,7 +24,7 @@
     "vstmia %[out0]!, {s0-s1};  vstmia %[out1]!, {s6-s7}\n" \
     "vstmia %[out2]!, {s2-s3};  vstmia %[out3]!, {s4-s5}\n"
 
-#define QUARTERS [out0] "+&r"(out), [out1] "+&r"(out1), [out2] "+&r"(out2), [out3] "+&r"(out3)
+#define QUARTERS [out0] "+r"(out), [out1] "+r"(out1), [out2] "+r"(out2), [out3] "+r"(out3)
 
 #define TIMES(re, im, a_re, a_im, b_re, b_im)                                      \
     "vmul.f32 " #re ", " #a_re ", " #b_re "; vmul.f32 " #im ", " #a_re ", " #b_im "\n" \
@@ -74,33 +74,36 @@ void snore_fft_first_pass(const int16_t *frame, snore_complex *out)
 void snore_fft_pass(const snore_complex *in, snore_complex *out, size_t twiddle_step)
 {
     snore_complex *out1 = out + QUARTER, *out2 = out1 + QUARTER, *out3 = out2 + QUARTER;
-    const snore_complex *twiddle = snore_twiddles[0], *end = out1;
     if (twiddle_step == 1) {
+        const snore_complex *twiddle = snore_twiddles[0];
         __asm__ volatile(
-            "1: .rept 2\n"
-            "vldmia %[twiddle]!, {s16-s21}\n"
+            "mov ip, %[out1]\n"
+            "1: .rept 2; vldmia %[twiddle]!, {s16-s21}\n"
             TWIDDLED_BUTTERFLY
-            ".endr; cmp %[out0], %[end]; bne 1b\n"
-            : QUARTERS, [in] "+&r"(in), [twiddle] "+&r"(twiddle)
-            : [end] "r"(end)
-            : FLOAT_REGISTERS, "cc", "memory");
+            ".endr; cmp %[out0], ip; bne 1b\n"
+            : QUARTERS, [in] "+r"(in), [twiddle] "+r"(twiddle)
+            :
+            : FLOAT_REGISTERS, "ip", "cc", "memory");
         return;
     }
     __asm__ volatile(
-        /* The first twiddles are 1. */
-        "mov ip, %[step]\n"
+        "mov ip, %[step]\n" /* the first twiddles are 1 */
         "1: vldmia %[in]!, {s0-s1}; vldmia %[in]!, {s8-s13}\n"
         BUTTERFLY
         "subs ip, #1; bne 1b\n"
-        "2: add ip, %[step], %[step], lsl #1; add %[twiddle], %[twiddle], ip, lsl #3\n"
-        "vldmia %[twiddle], {s16-s21}; mov ip, %[step]\n"
-        "3: .rept 2\n"
-        TWIDDLED_BUTTERFLY
-        ".endr; subs ip, #2; bne 3b\n"
-        "cmp %[out0], %[end]; bne 2b\n"
-        : QUARTERS, [in] "+&r"(in), [twiddle] "+&r"(twiddle)
-        : [end] "r"(end), [step] "r"(twiddle_step)
+        : QUARTERS, [in] "+r"(in)
+        : [step] "r"(twiddle_step)
         : FLOAT_REGISTERS, "ip", "cc", "memory");
+    for (size_t index = twiddle_step; index < QUARTER; index += twiddle_step) {
+        __asm__ volatile(
+            "vldmia %[twiddle], {s16-s21}; mov ip, %[step]\n"
+            "1: .rept 2\n"
+            TWIDDLED_BUTTERFLY
+            ".endr; subs ip, #2; bne 1b\n"
+            : QUARTERS, [in] "+r"(in)
+            : [twiddle] "r"(snore_twiddles[index]), [step] "r"(twiddle_step)
+            : FLOAT_REGISTERS, "ip", "cc", "memory");
+    }
 }
 
 void snore_split_power(const snore_complex *in, float *power)
