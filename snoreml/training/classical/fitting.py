@@ -40,10 +40,10 @@ def with_motion(detector: EpisodeDetector, motion: str) -> EpisodeDetector:
 def search_features(
     detector: EpisodeDetector, episodes: Episodes, seed: int
 ) -> dict[Columns, float]:
-    """The search of the detector's paper, on sound alone, with equal classes."""
+    """The search of the detector's paper, on sound alone, cross-validated with equal classes."""
     drawn = episodes.balanced(seed)
     if isinstance(detector, NeighbourDetector):
-        return search(with_motion(detector, "none"), drawn, top_combinations(drawn), seed)
+        return search(with_motion(detector, "none"), drawn, top_combinations(episodes), seed)
     return search(detector, drawn, all_pairs(), seed)
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import ttest_rel
-from sklearn.model_selection import train_test_split
 
 from snoreml.data.manifest import Manifest
 from snoreml.evaluation.tables import markdown_table
@@ -25,7 +24,8 @@ PAPER = {
     "magnitude": ("90.3 ± 8.1", "+5.87", "0.00001"),
     "binary": ("86.3 ± 9.7", "+1.93", "0.007"),
 }
-HELD_OUT_SHARE = 0.2
+# The paper holds out 20% once. Each fifth in turn measures the same with less noise.
+SUBJECT_FOLDS = 5
 # Of each class, with motion, for a subject to take part.
 FEWEST_EPISODES = 10
 COMBINATIONS_SHOWN = 5
@@ -50,15 +50,10 @@ def _accuracy_by_subject(
         own = episodes[groups == subject]
         if own.rarer_count < FEWEST_EPISODES:
             continue
-        fitting, held_out = train_test_split(
-            np.arange(len(own)), test_size=HELD_OUT_SHARE, stratify=own.is_snore, random_state=seed
-        )
+        folds = selection.random_folds(own, seed, SUBJECT_FOLDS)
         variants = (with_motion(detector, motion) for motion in MOTION_VARIANTS)
-        decisions = (
-            selection.held_out_decisions(variant, own, columns, [(fitting, held_out)])
-            for variant in variants
-        )
-        accuracies[str(subject)] = [float((d == own.is_snore)[held_out].mean()) for d in decisions]
+        decisions = (selection.held_out_decisions(v, own, columns, folds) for v in variants)
+        accuracies[str(subject)] = [float(np.mean(called == own.is_snore)) for called in decisions]
     return accuracies
 
 
@@ -94,8 +89,8 @@ def protocol(
     rows = [[selection.feature_numbers(c), papers.percent(share)] for c, share in shown.items()]
     blocks = [
         f"Episodes of the training and validation splits: {episodes.summary}.",
-        "## Feature ranks, with equal classes (1 is the best)",
-        _ranking_table(episodes.balanced(context.seed)),
+        "## Feature ranks (1 is the best)",
+        _ranking_table(episodes),
         "## The best combinations of the top five, and the model's own",
         markdown_table(["Features", "10-fold balanced accuracy"], rows),
         f"## The three variants by subject, with features {selection.feature_numbers(columns)}",

@@ -53,13 +53,13 @@ def all_pairs() -> list[Columns]:
     return list(combinations(range(FEATURE_COUNT), 2))
 
 
-def random_folds(episodes: Episodes, seed: int) -> Folds:
-    if episodes.rarer_count < FOLDS:
+def random_folds(episodes: Episodes, seed: int, count: int = FOLDS) -> Folds:
+    if episodes.rarer_count < count:
         raise UserError(
-            f"{FOLDS}-fold cross-validation needs {FOLDS} episodes of each class, and there are "
+            f"{count}-fold cross-validation needs {count} episodes of each class, and there are "
             f"{episodes.summary}. Add recordings, or skip the search with model.feature_numbers."
         )
-    splitter = StratifiedKFold(FOLDS, shuffle=True, random_state=seed)
+    splitter = StratifiedKFold(count, shuffle=True, random_state=seed)
     return list(splitter.split(episodes.rows, episodes.is_snore))
 
 

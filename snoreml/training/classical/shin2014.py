@@ -50,7 +50,7 @@ def _spectra_by_type(detector: EpisodeDetector, episodes: Episodes) -> dict[str,
     rate, order = detector.description.sample_rate, detector.table.order
     spectra: dict[str, list[Doubles]] = {}
     for clip, span, is_snore in zip(episodes.clips, episodes.spans, episodes.is_snore, strict=True):
-        name = clip.kind if is_snore == clip.is_snore and clip.kind else "Other"
+        name = (clip.kind or "Other") if is_snore == clip.is_snore else "Between snores"
         region = centred_span(load_clip(clip, rate), *span)
         spectra.setdefault(name, []).append(burg_spectrum(region, rate, order))
     return {name: np.array(spectra[name]) for name in sorted(spectra)}
@@ -119,7 +119,8 @@ def protocol(
     if not isinstance(repeats, int) or repeats < 1:
         raise UserError(f"protocol.repeats is {repeats!r}. Give a positive whole number.")
     detector = papers.paper_model("qda", model)
-    episodes = collect_episodes(detector, _typed(papers.development_clips(manifest), sound_types))
+    clips = _typed(papers.development_clips(manifest), sound_types)
+    episodes = collect_episodes(detector, clips)
     pairs = search_features(detector, episodes, context.seed)
     pair = detector.chosen_columns or next(iter(pairs))
 
@@ -148,6 +149,8 @@ def protocol(
         _formant_table(spectra),
         "![The averaged spectra](spectra.png)",
     ]
+    if absent := sorted({clip.kind for clip in clips if clip.kind} - set(spectra)):
+        blocks.append(f"No region was found in: {', '.join(absent)}.")
     papers.write_report(report_folder, "Shin and Cho (2014)", manifest, blocks)
     return {
         f"{folds}_folds_{name}": float(shares.mean())
