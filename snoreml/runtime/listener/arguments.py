@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
+from typing import get_args
 
 from snoreml.runtime.bundle import open_bundle
 from snoreml.runtime.errors import UserError
@@ -18,7 +19,7 @@ def _usage() -> str:
     lines = ["usage: python listen.py [key=value ...]", ""]
     for item in fields(Settings):
         default = "" if item.default is None else str(item.default).lower()
-        lines.append(f"  {f'{item.name}={default}':<24}  {item.metadata['help']}")
+        lines.append(f"  {f'{item.name}={default}':<24}  {get_args(item.type)[1]}")
     return "\n".join(lines)
 
 

@@ -1,7 +1,6 @@
 """Keep the gadget's one-byte Bluetooth LE characteristic equal to the snoring status."""
 
 import asyncio
-import contextlib
 import importlib.util
 import re
 import threading
@@ -42,7 +41,7 @@ def checked_address(text: str) -> str:
             "(on macOS, the device's UUID)."
         )
     if not importlib.util.find_spec("bleak"):
-        raise UserError("The gadget needs bleak. Run `pip install bleak`.")
+        raise UserError("The gadget needs bleak. Run `pip install 'bleak>=3.1'`.")
     return address
 
 
@@ -103,9 +102,12 @@ class Gadget:
                 await asyncio.sleep(RETRY_S)
 
     async def _link(self, address: str) -> None:
-        from bleak import BleakClient
+        from bleak import BleakAdapter, BleakClient
 
-        async with BleakClient(address, timeout=CONNECT_S) as client:
+        # A listener that was killed leaves its link open, and no scan finds a connected gadget.
+        linked = await (await BleakAdapter.get()).get_connected_devices(sorted(self._services))
+        device = next((device for device in linked if device.address == address), None)
+        async with BleakClient(device or address, timeout=CONNECT_S) as client:
             target = self._find_characteristic(client)
 
             async def write(is_snoring: bool) -> None:
@@ -123,7 +125,7 @@ class Gadget:
                     await write(is_snoring)
                     written = is_snoring
                 await asyncio.sleep(POLL_S)
-            with contextlib.suppress(Exception):  # a gadget whose link is lost clears itself
+            if written is not False:
                 await write(False)
 
     def _find_characteristic(self, client: Any) -> Any:

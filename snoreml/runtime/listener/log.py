@@ -18,6 +18,7 @@ from typing import Any
 
 from snoreml.runtime.errors import UserError
 from snoreml.runtime.events import Event
+from snoreml.runtime.files import atomic_file
 from snoreml.runtime.listener.clock import SessionClock, steady_s
 
 FORMAT_VERSION = 1
@@ -69,8 +70,8 @@ class LogWriter:
         """After a last write that failed, save the log elsewhere, and say where."""
         spare = Path(tempfile.gettempdir()) / self.path.name
         try:
-            with spare.open("xb") as file:
-                file.write(self._content)
+            with atomic_file(spare) as scratch:
+                scratch.write_bytes(self._content)
         except OSError:
             last_line = self._content.splitlines()[-1].decode()
             return f"{self.problem} Free some space, then add this line to it:\n{last_line}"

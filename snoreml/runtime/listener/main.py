@@ -1,6 +1,7 @@
 """Put the listener together from its settings, and run it until it is told to quit."""
 
 import csv
+import io
 import itertools
 import os
 import signal
@@ -12,7 +13,7 @@ from pathlib import Path
 
 from snoreml.runtime.description import Scorer
 from snoreml.runtime.events import Event
-from snoreml.runtime.files import atomic_file
+from snoreml.runtime.files import write_text
 from snoreml.runtime.listener import sources
 from snoreml.runtime.listener.access import Access
 from snoreml.runtime.listener.control import Listener, say
@@ -66,11 +67,13 @@ def _open_source(listener: Listener, sample_rate: int) -> sources.Source:
 
 
 def _write_events(path: Path, snores: list[tuple[str, Event]]) -> None:
-    with atomic_file(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        rows = csv.writer(file)
-        rows.writerow(["file", "start_s", "end_s", "score"])
-        for name, e in snores:
-            rows.writerow([spreadsheet_text(name), f"{e.start_s:.3f}", f"{e.end_s:.3f}", e.score])
+    text = io.StringIO()
+    rows = csv.writer(text, lineterminator="\n")
+    rows.writerow(["file", "start_s", "end_s", "score"])
+    for name, snore in snores:
+        figures = f"{snore.start_s:.6f}", f"{snore.end_s:.6f}", f"{snore.score:.9g}"
+        rows.writerow([spreadsheet_text(name), *figures])
+    write_text(path, text.getvalue().encode("utf-8", "backslashreplace").decode())
 
 
 def listen(scorer: Scorer, model: str, settings: Settings) -> None:

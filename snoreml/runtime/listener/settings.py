@@ -1,9 +1,9 @@
 """The listener's settings, the same for `snoreml listen` and for a bundle's `listen.py`."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from datetime import datetime
 from pathlib import Path
-from typing import Any, get_args
+from typing import Annotated, Any, get_args
 
 from snoreml.runtime.errors import UserError, unknown_choice
 from snoreml.runtime.listener.gadget import CHARACTERISTIC_UUID, SERVICE_UUID
@@ -12,30 +12,26 @@ from snoreml.runtime.listener.resample import RATES
 BEGINNINGS = ("now", "wait", "resume")
 
 
-def _setting(default: Any, help: str) -> Any:
-    return field(default=default, metadata={"help": help})
-
-
 @dataclass(frozen=True)
 class Settings:
-    input: str | None = _setting(None, "a file, or - for standard input; else the microphone")
-    device_name: str | None = _setting(None, "the microphone's number, or part of its name")
-    rate: int | None = _setting(None, "of raw PCM (else the model's) or of the microphone")
-    channels: int = _setting(1, "of raw PCM, which is signed 16-bit little-endian")
-    realtime: bool = _setting(False, "take a file at playing speed, as if it were live")
-    start: str | None = _setting(None, "when a recording began, such as 2026-03-14T23:05")
-    threshold: float | None = _setting(None, "from 0 to 1; else the model's own")
-    begin: str = _setting("now", "now, wait (for the page's Start) or resume (as last left)")
-    nights_folder: Path = _setting(Path("nights"), "where the nights are logged")
-    output: Path | None = _setting(None, "a folder for events.csv, as `detect` writes it")
-    record_folder: Path | None = _setting(None, "keep sounds here; else no audio is stored")
-    gadget_address: str | None = _setting(None, "the gadget's Bluetooth address")
-    service_uuid: str = _setting(SERVICE_UUID, "the gadget's service")
-    characteristic_uuid: str = _setting(CHARACTERISTIC_UUID, "where the status byte goes")
-    page: bool = _setting(True, "serve the page")
-    host: str = _setting("127.0.0.1", "0.0.0.0 lets a phone in, and needs a token")
-    port: int = _setting(8765, "the page's port; 0 takes a free one")
-    token: str | None = _setting(None, "the page's password; else $SNOREML_TOKEN")
+    input: Annotated[str | None, "a file, or - for standard input; else the microphone"] = None
+    device_name: Annotated[str | None, "the microphone's number, or part of its name"] = None
+    rate: Annotated[int | None, "of raw PCM (else the model's) or of the microphone"] = None
+    channels: Annotated[int, "of raw PCM, which is signed 16-bit little-endian"] = 1
+    realtime: Annotated[bool, "take a file at playing speed, as if it were live"] = False
+    start: Annotated[str | None, "when a recording began, such as 2026-03-14T23:05"] = None
+    threshold: Annotated[float | None, "from 0 to 1; else the model's own"] = None
+    begin: Annotated[str, "now, wait (for the page's Start) or resume (as last left)"] = "now"
+    nights_folder: Annotated[Path, "where the nights are logged"] = Path("nights")
+    output: Annotated[Path | None, "a folder for events.csv, as `detect` writes it"] = None
+    record_folder: Annotated[Path | None, "keep sounds here; else no audio is stored"] = None
+    gadget_address: Annotated[str | None, "the gadget's Bluetooth address"] = None
+    service_uuid: Annotated[str, "the gadget's service"] = SERVICE_UUID
+    characteristic_uuid: Annotated[str, "where the status byte goes"] = CHARACTERISTIC_UUID
+    page: Annotated[bool, "serve the page"] = True
+    host: Annotated[str, "0.0.0.0 lets a phone in, and needs a token"] = "127.0.0.1"
+    port: Annotated[int, "the page's port; 0 takes a free one"] = 8765
+    token: Annotated[str | None, "the page's password; else $SNOREML_TOKEN"] = None
 
     def __post_init__(self) -> None:
         if self.begin not in BEGINNINGS:
@@ -71,7 +67,7 @@ class Settings:
     @classmethod
     def parse(cls, given: dict[str, Any]) -> "Settings":
         """From values as they were typed."""
-        types = {item.name: item.type for item in fields(cls)}
+        types = {item.name: get_args(item.type)[0] for item in fields(cls)}
         if unknown := [key for key in given if key not in types]:
             raise unknown_choice("key", unknown[0], types)
         return cls(**{key: _parsed(key, value, types[key]) for key, value in given.items()})
