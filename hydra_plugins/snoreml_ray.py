@@ -1,14 +1,16 @@
-"""`hydra/launcher=snoreml_ray`: a sweep's jobs as Ray tasks.
+"""`hydra/launcher=ray`: a sweep's jobs as Ray tasks.
 
 Hydra's own Ray launcher needs cloudpickle 2 and scikit-learn's joblib needs 3, so the two cannot
 be installed together. Hydra imports this file at every start, so Ray is imported late.
 """
 
+import io
 import logging
 import os
-import sys
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from typing import Any
+from unittest.mock import patch
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.singleton import Singleton
@@ -28,19 +30,23 @@ def _run(job: dict[str, Any], hydra_state: Any, folder: str, variables: dict[str
     setup_globals()
     Singleton.set_state(hydra_state)
     HydraConfig.instance().set_config(job["config"])
-    return run_job(**job, job_dir_key="hydra.sweep.dir", job_subdir_key="hydra.sweep.subdir")
+    # Results are printed whole by the launcher, as jobs would interleave their tables.
+    with redirect_stdout(io.StringIO()) as printed:
+        result = run_job(**job, job_dir_key="hydra.sweep.dir", job_subdir_key="hydra.sweep.subdir")
+    return result, printed.getvalue()
 
 
 class RayLauncher(Launcher):
     def __init__(self, address: str | None, cpus: int | None, cpus_a_job: int, gpus_a_job: float):
         self.address, self.cpus = address, cpus
-        self.resources = {"num_cpus": cpus_a_job, "num_gpus": gpus_a_job}
+        self.needs = {"CPU": cpus_a_job, "GPU": gpus_a_job}
 
     def setup(self, *, hydra_context: Any, task_function: Any, config: DictConfig) -> None:
         self.hydra_context, self.task_function, self.config = hydra_context, task_function, config
 
     def _start(self) -> Any:
         os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+        os.environ.setdefault("RAY_DEDUP_LOGS", "0")
         if self.address is None:
             # Ray's switch for a cluster of one machine, whose services stay on loopback.
             os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
@@ -50,11 +56,21 @@ class RayLauncher(Launcher):
             raise UserError("Ray is not installed. Run `pip install 'snoreml[ray]'`.") from error
         local = {"num_cpus": self.cpus, "include_dashboard": False} if not self.address else {}
         try:
-            ray.init(self.address or "local", logging_level=logging.ERROR, **local)
+            # Even with usage statistics off, Ray's API server asks the cloud providers' metadata
+            # addresses where it is running. Tasks do not need that server.
+            with patch("ray._private.node.Node.start_api_server"):
+                ray.init(self.address or "local", logging_level=logging.ERROR, **local)
         except ConnectionError as error:
             raise UserError(
                 f"{self.address}: no Ray cluster answers. Check hydra.launcher.address."
             ) from error
+        for name, wanted in self.needs.items():
+            # Ray would wait for ever. A running cluster may yet grow.
+            if self.address is None and wanted > ray.cluster_resources().get(name, 0):
+                ray.shutdown()
+                raise UserError(
+                    f"A job needs {wanted} {name}s, more than there are. Ask for fewer."
+                )
         return ray
 
     def _job(self, overrides: Sequence[str], number: int) -> dict[str, Any]:
@@ -75,9 +91,17 @@ class RayLauncher(Launcher):
         variables = {k: v for k, v in os.environ.items() if k.startswith(PASSED_VARIABLES)}
         ray = self._start()
         try:
-            task = ray.remote(max_retries=0, **self.resources)(_run)
+            task = ray.remote(
+                num_cpus=self.needs["CPU"], num_gpus=self.needs["GPU"], max_retries=0
+            )(_run)
             state = Singleton.get_state()
-            return list(ray.get([task.remote(job, state, os.getcwd(), variables) for job in jobs]))
+            results = []
+            for pending in [task.remote(job, state, os.getcwd(), variables) for job in jobs]:
+                result, printed = ray.get(pending)
+                print(printed, end="", flush=True)
+                results.append(result)
+            return results
+        except ray.exceptions.WorkerCrashedError as error:
+            raise UserError("A job's process died. Run the sweep again to resume.") from error
         finally:
-            sys.stdout.flush()
             ray.shutdown()
