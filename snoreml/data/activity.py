@@ -1,6 +1,7 @@
 """Find the loud parts of a clip, so that a whole-clip label does not cover the pauses."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,8 +12,9 @@ Span = tuple[float, float]
 
 FRAME_S = 0.02
 SMOOTHING_FRAMES = 5
-# Padding and dither, which say nothing of the room's noise floor.
 DIGITAL_SILENCE_DB = -90.0
+# Padding lies further below the peak, and says nothing of the room's noise floor.
+MAX_FLOOR_DEPTH_DB = 80.0
 MIN_RISE_DB = 6.0
 MAX_DEPTH_DB = 25.0
 # Where the threshold lies between the floor and the peaks.
@@ -22,12 +24,23 @@ MIN_SPAN_S, MIN_GAP_S = 0.15, 0.15
 MAX_STEADY_SNORE_S, MIN_STEADY_SNORE_DB = 4.0, -55.0
 
 
+@lru_cache(maxsize=8)
+def _slow_shapes(size: int) -> Floats:
+    """An orthonormal basis [size, shapes] of what lies below some 80 Hz in one frame."""
+    polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, size), 3)
+    return np.linalg.qr(polynomials)[0].astype(np.float32)
+
+
 def frame_power(audio: Floats, sample_rate: int) -> np.ndarray:
-    """The power of each FRAME_S, without DC."""
+    """The power of each FRAME_S, without DC and rumble."""
     size = min(round(FRAME_S * sample_rate), max(1, len(audio)))
-    frames = audio[: len(audio) - len(audio) % size].reshape(-1, size)
-    parts = [frames[first : first + 4096].var(axis=1) for first in range(0, len(frames), 4096)]
-    return np.concatenate([np.empty(0), *parts])
+    frames, slow = audio[: len(audio) - len(audio) % size].reshape(-1, size), _slow_shapes(size)
+    power = np.empty(len(frames))
+    for first in range(0, len(frames), 4096):
+        part = frames[first : first + 4096]
+        part = part - part @ slow @ slow.T
+        power[first : first + 4096] = np.einsum("ij,ij->i", part, part) / size
+    return power
 
 
 def _levels_db(audio: Floats, sample_rate: int) -> np.ndarray:
@@ -41,9 +54,9 @@ def _levels_db(audio: Floats, sample_rate: int) -> np.ndarray:
 
 def _threshold_db(levels_db: np.ndarray) -> float | None:
     """None where nothing stands out from the rest."""
-    sounding = levels_db[levels_db > DIGITAL_SILENCE_DB]
-    if not len(sounding):
+    if not (levels_db > DIGITAL_SILENCE_DB).any():
         return None
+    sounding = levels_db[levels_db > min(DIGITAL_SILENCE_DB, levels_db.max() - MAX_FLOOR_DEPTH_DB)]
     floor = np.percentile(sounding, 10)
     loud = sounding[sounding > floor + MIN_RISE_DB]
     if len(loud) * FRAME_S < MIN_SPAN_S:

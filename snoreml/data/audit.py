@@ -29,7 +29,7 @@ BLOCK_SAMPLES = 1 << 20
 ADVICE = {
     "class missing": "Add recordings from more people or sources.",
     "group in two splits": "Test figures will be too good. Keep each person in one split.",
-    "same audio in two splits": "Test figures will be too good. Remove one, or give both one group.",
+    "same audio in two splits": "Test figures will be too good. Remove one, or group the two.",
     "same audio with two labels": "Correct the label.",
     "duplicate": "Copies count twice in training.",
     "silent": "Check the microphone and the times.",

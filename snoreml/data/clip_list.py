@@ -1,5 +1,6 @@
 """Read a list of clips: a table, a plain list of addresses, or AudioSet's segments."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -133,7 +134,8 @@ def _entries(path: Path, encoding: str, words: _Words) -> Iterator[Entry]:
     for line, text in _lines(path, encoding):
         text = text.strip('"')
         is_address = re.fullmatch(r"(?i)https?://\S+", text) and not re.search(r"\.\w+[,;]", text)
-        if not (is_address or re.fullmatch(r"[^\t]*\.\w{2,4}", text) or "/" in text[-1:]):
+        is_path = re.fullmatch(r"[^\t]*\.\w{2,4}", text) or os.path.exists(path.parent / text)
+        if not (is_address or is_path):
             table.require(*COLUMNS["location"])
         yield Entry(line, text, words.label("", line))
 

@@ -20,6 +20,9 @@ from snoreml.data.splits import without_crossing_groups
 from snoreml.runtime.errors import UserError
 from snoreml.runtime.places import corpora_folder, is_offline
 
+# ESC-50 clips that Freesound holds twice, with the twin in a more held-out split.
+TWINS = ("1-14262-A-37", "2-110011-A-5", "3-151080-A-20", "4-144083-B-16")
+
 Events = tuple[tuple[float, float], ...]
 
 
@@ -53,7 +56,7 @@ def corpus_clips(corpus: Corpus) -> list[Clip]:
             licence=row["licence"],
         )
         for row, file in corpus.present
-        if row["label"] != "impulse"
+        if row["label"] != "impulse" and file.stem not in TWINS
     ]
 
 

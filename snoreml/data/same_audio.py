@@ -19,6 +19,8 @@ BUFFERED_RECORDS = 1 << 17
 PIECE_S = 32
 # These two bound the work for each landmark and each clip.
 NEIGHBOURS, CHECKS_PER_CLIP = 3, 6
+# One shared landmark is mostly chance.
+MIN_VOTES = 2
 COMPARED_S, MIN_COMPARED_S = 2.0, 0.25
 MIN_SIMILARITY = 0.6
 
@@ -80,7 +82,8 @@ class SoundIndex:
         rows = rows[np.lexsort(rows.T[::-1])]
         starts = np.flatnonzero(np.diff(rows[:, :3], axis=0, prepend=-1).any(axis=1))
         votes = np.diff(starts, append=len(rows))
-        for middle in (starts + votes // 2)[np.argsort(-votes, kind="stable")]:
+        order = np.argsort(-votes, kind="stable")[: np.count_nonzero(votes >= MIN_VOTES)]
+        for middle in (starts + votes // 2)[order]:
             yield rows[middle].tolist()
 
     def _compare(self, one: int, other: int, shift: int, frame: int) -> Match:

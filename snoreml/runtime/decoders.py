@@ -126,6 +126,8 @@ def _unreadable(path: Path) -> UserError:
 def _open_ffmpeg(path: Path) -> Iterator[Any]:
     av = require("av", path)
     options = {"format_whitelist": FFMPEG_FORMATS}
+    if (header := wav.read_header(path)) and header.data_bytes > header.declared_bytes:
+        options["ignore_length"] = "1"
     # A nameless file, so that FFmpeg judges by content.
     with path.open("rb") as named, open(named.fileno(), "rb", closefd=False) as file:
         try:
