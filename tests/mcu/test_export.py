@@ -13,7 +13,6 @@ from hydra import compose, initialize_config_module
 from hydra.utils import instantiate
 
 from snoreml.data.manifest import Clip
-from snoreml.export.bundle import write_slim_bundle
 from snoreml.export.mcu import toolchain
 from snoreml.export.mcu.calibration import store_activation_ranges
 from snoreml.export.mcu.runtimes import TfliteMicro
@@ -21,6 +20,8 @@ from snoreml.export.mcu.tflite_model import tflite_model
 from snoreml.export.mcu.verification import verify_windows
 from snoreml.runtime.audio import write_wav
 from snoreml.runtime.errors import UserError
+from snoreml.training.store import list_runs
+from snoreml.training.tracking import tracked_run
 from tests.detectors import untrained
 from tests.export.networks import lively, samples_for
 from tests.mcu.builds import needs_compiler, needs_emulator, snorenet_copy
@@ -45,7 +46,8 @@ def keep_only(monkeypatch, *tools):
 
 @needs_emulator
 def test_the_command_writes_a_measured_bundle(snoreml):
-    write_slim_bundle(lively("snorenet"), Path("trained"))
+    with tracked_run("trained", "train") as run:
+        run.log_model(lively("snorenet"))
     printed = snoreml("export", "run=trained", "target=mcu", "output=out", "threshold=0.25")
     manifest = json.loads(Path("out/manifest.json").read_text())
     figures, checks = manifest["measurements"], manifest["verification"]
@@ -57,6 +59,10 @@ def test_the_command_writes_a_measured_bundle(snoreml):
     assert checks["tflite"]["runtime"] == "TFLite Micro"
     assert checks["c"]["max_steps_from_tflite"] < 0.51
     assert [line[:11] for line in figures["unmeasured"]] == ["the AP lost"]
+    logged = list_runs()[0].data.metrics
+    for name in ("flash_bytes", "ram_bytes", "instructions_per_s", "tflite_arena_bytes"):
+        assert logged[f"export/mcu/{name}"] == figures[name]
+    assert logged["export/mcu/c.mean_score_error"] == checks["c"]["mean_score_error"]
 
     model = Path("out/model_int8.tflite").read_bytes()
     array = Path("out/tflite_micro/model_int8.c").read_text().partition("= {")[2]

@@ -1,7 +1,8 @@
 """What the C library costs on a Cortex-M4F, as far as the installed tools can tell."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,12 @@ class Costs:
     longest_push_instructions: int | None = None
     # Between the emulated Cortex-M4 and this computer.
     emulated_score_difference: float | None = None
+
+    def figures(self) -> dict[str, Any]:
+        measured = {name: value for name, value in asdict(self).items() if value is not None}
+        if self.stack_bytes is not None:
+            measured["ram_bytes"] = measured["static_ram_bytes"] + self.stack_bytes
+        return measured
 
 
 def emulated_audio(windows: Floats, description: Description) -> Floats:

@@ -52,15 +52,13 @@ def _counted(network: Network, geometries: Sequence[Geometry]) -> dict[str, Any]
 
 def _cost_figures(costs: measurement.Costs, counted: Mapping[str, int]) -> dict[str, Any]:
     """An estimate never goes under the name of a measurement."""
-    figures = {name: value for name, value in asdict(costs).items() if value is not None}
+    figures = costs.figures()
     if costs.flash_bytes is None:
         code_bytes = measurement.CODE_ALLOWANCE_BYTES
         figures["estimated_flash_bytes"] = counted["estimated_flash_bytes"] + code_bytes
     static_bytes = costs.static_ram_bytes or counted["estimated_ram_bytes"]
     if costs.stack_bytes is None:
         figures["estimated_ram_bytes"] = static_bytes + measurement.STACK_ALLOWANCE_BYTES
-    else:
-        figures["ram_bytes"] = static_bytes + costs.stack_bytes
     return figures
 
 

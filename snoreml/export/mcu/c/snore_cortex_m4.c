@@ -12,28 +12,29 @@
 #define FLOAT_REGISTERS "d0", "d1", "d2", "d3", "d4", "d5", "d6", "d7", "d8", "d9", "d10", "d11"
 
 /* Takes a in s0-s1 and b, c, d in s8-s13. */
-#define BUTTERFLY                                     \
-    "vadd.f32 s2, s0, s10;  vadd.f32 s3, s1, s11\n"   \
-    "vsub.f32 s4, s0, s10;  vsub.f32 s5, s1, s11\n"   \
-    "vadd.f32 s6, s8, s12;  vadd.f32 s7, s9, s13\n"   \
-    "vsub.f32 s8, s8, s12;  vsub.f32 s9, s9, s13\n"   \
-    "vadd.f32 s0, s2, s6;   vadd.f32 s1, s3, s7\n"    \
-    "vsub.f32 s2, s2, s6;   vsub.f32 s3, s3, s7\n"    \
-    "vadd.f32 s6, s4, s9;   vsub.f32 s7, s5, s8\n"    \
-    "vsub.f32 s4, s4, s9;   vadd.f32 s5, s5, s8\n"    \
+#define BUTTERFLY                                           \
+    "vadd.f32 s2, s0, s10;  vadd.f32 s3, s1, s11\n"         \
+    "vsub.f32 s4, s0, s10;  vsub.f32 s5, s1, s11\n"         \
+    "vadd.f32 s6, s8, s12;  vadd.f32 s7, s9, s13\n"         \
+    "vsub.f32 s8, s8, s12;  vsub.f32 s9, s9, s13\n"         \
+    "vadd.f32 s0, s2, s6;   vadd.f32 s1, s3, s7\n"          \
+    "vsub.f32 s2, s2, s6;   vsub.f32 s3, s3, s7\n"          \
+    "vadd.f32 s6, s4, s9;   vsub.f32 s7, s5, s8\n"          \
+    "vsub.f32 s4, s4, s9;   vadd.f32 s5, s5, s8\n"          \
     "vstmia %[out0]!, {s0-s1};  vstmia %[out1]!, {s6-s7}\n" \
     "vstmia %[out2]!, {s2-s3};  vstmia %[out3]!, {s4-s5}\n"
 
 #define QUARTERS [out0] "+r"(out), [out1] "+r"(out1), [out2] "+r"(out2), [out3] "+r"(out3)
 
-#define TIMES(re, im, a_re, a_im, b_re, b_im)                                      \
+#define TIMES(re, im, a_re, a_im, b_re, b_im)                                          \
     "vmul.f32 " #re ", " #a_re ", " #b_re "; vmul.f32 " #im ", " #a_re ", " #b_im "\n" \
     "vmls.f32 " #re ", " #a_im ", " #b_im "; vmla.f32 " #im ", " #a_im ", " #b_re "\n"
 
-#define TAPERED(re, im, part, taper_re, taper_im)                                       \
-    "ldrsh %[sample], [%[pcm], #" #part " * %c[gap]]; ldrsh ip, [%[pcm], #" #part " * %c[gap] + 2]\n" \
+#define TAPERED(re, im, part, taper_re, taper_im)                                          \
+    "ldrsh %[sample], [%[pcm], #" #part " * %c[gap]]\n"                                    \
+    "ldrsh ip, [%[pcm], #" #part " * %c[gap] + 2]\n"                                       \
     "vmov " #re ", " #im ", %[sample], ip\n"                                               \
-    "vcvt.f32.s32 " #re ", " #re "; vcvt.f32.s32 " #im ", " #im "\n"                    \
+    "vcvt.f32.s32 " #re ", " #re "; vcvt.f32.s32 " #im ", " #im "\n"                       \
     "vmul.f32 " #re ", " #re ", " #taper_re "; vmul.f32 " #im ", " #im ", " #taper_im "\n"
 
 void snore_fft_first_pass(const int16_t *frame, snore_complex *out)
@@ -64,11 +65,11 @@ void snore_fft_first_pass(const int16_t *frame, snore_complex *out)
     }
 }
 
-#define TWIDDLED_BUTTERFLY               \
-    "vldmia %[in]!, {s0-s7}\n"           \
-    TIMES(s8, s9, s2, s3, s16, s17)      \
-    TIMES(s10, s11, s4, s5, s18, s19)    \
-    TIMES(s12, s13, s6, s7, s20, s21)    \
+#define TWIDDLED_BUTTERFLY            \
+    "vldmia %[in]!, {s0-s7}\n"        \
+    TIMES(s8, s9, s2, s3, s16, s17)   \
+    TIMES(s10, s11, s4, s5, s18, s19) \
+    TIMES(s12, s13, s6, s7, s20, s21) \
     BUTTERFLY
 
 void snore_fft_pass(const snore_complex *in, snore_complex *out, size_t twiddle_step)
@@ -106,20 +107,21 @@ void snore_fft_pass(const snore_complex *in, snore_complex *out, size_t twiddle_
     }
 }
 
+#define SPLIT(low_re, low_im, high_re, high_im, twiddle_re, twiddle_im, rising, falling) \
+    "vadd.f32 s8, " #low_re ", " #high_re ";  vsub.f32 s9, " #low_im ", " #high_im "\n"  \
+    "vsub.f32 s10, " #low_re ", " #high_re "; vadd.f32 s11, " #low_im ", " #high_im "\n" \
+    TIMES(s12, s13, s10, s11, twiddle_re, twiddle_im)                                    \
+    "vadd.f32 s10, s8, s12;  vadd.f32 s11, s9, s13\n"                                    \
+    "vsub.f32 s8, s8, s12;   vsub.f32 s9, s9, s13\n"                                     \
+    "vmul.f32 " #rising ", s10, s10;  vmul.f32 " #falling ", s8, s8\n"                   \
+    "vmla.f32 " #rising ", s11, s11;  vmla.f32 " #falling ", s9, s9\n"
+
 void snore_split_power(const snore_complex *in, float *power)
 {
     const snore_complex *low = in + 1, *high = in + SNORE_POINTS, *twiddle = snore_split_twiddles;
     float *rising = power + 1, *falling = power + SNORE_POINTS;
     __asm__ volatile(
         "1: vldmia %[low]!, {s0-s3}; vldmdb %[high]!, {s4-s7}; vldmia %[twiddle]!, {s16-s19}\n"
-#define SPLIT(low_re, low_im, high_re, high_im, twiddle_re, twiddle_im, rising, falling)   \
-        "vadd.f32 s8, " #low_re ", " #high_re ";  vsub.f32 s9, " #low_im ", " #high_im "\n"   \
-        "vsub.f32 s10, " #low_re ", " #high_re "; vadd.f32 s11, " #low_im ", " #high_im "\n"  \
-        TIMES(s12, s13, s10, s11, twiddle_re, twiddle_im)                                  \
-        "vadd.f32 s10, s8, s12;  vadd.f32 s11, s9, s13\n"                                  \
-        "vsub.f32 s8, s8, s12;   vsub.f32 s9, s9, s13\n"                                   \
-        "vmul.f32 " #rising ", s10, s10;  vmul.f32 " #falling ", s8, s8\n"                 \
-        "vmla.f32 " #rising ", s11, s11;  vmla.f32 " #falling ", s9, s9\n"
         SPLIT(s0, s1, s6, s7, s16, s17, s20, s23)
         SPLIT(s2, s3, s4, s5, s18, s19, s21, s22)
         "vstmia %[rising]!, {s20-s21}; vstmdb %[falling]!, {s22-s23}\n"
@@ -160,38 +162,43 @@ typedef struct {
     const uint32_t *weights_end;
 } columns_job;
 
-/* Leaves the job's first half in r0-r3, and the rest on the stack with a word for the loop's entry. */
-#define ENTER                                        \
-    "push {r4-r11, lr}; ldmia r0, {r0-r7}\n"         \
+/* Leaves half the job in r0-r3, and the rest on the stack with a word for the loop's entry. */
+#define ENTER                                \
+    "push {r4-r11, lr}; ldmia r0, {r0-r7}\n" \
     "push {r4-r8}; mov lr, r6\n"
+#define KERNEL(name)                                     \
+    __attribute__((naked, noinline)) static void         \
+    name(const columns_job *job __attribute__((unused)))
 #define OUT "[sp]"
 #define WIDENED "[sp, #8]"
 #define ENTRY "[sp, #16]"
 #define LEAVE "ldrd r0, r2, " WIDENED "; cmp r1, r2; bne 2b; add sp, #20; pop {r4-r11, pc}\n"
 
 #define LOAD_SCALING "ldrd r2, r3, [r1], #8; lsrs r4, r2, #16; lsrs r5, r3, #16\n"
-#define RESCALE(first, both)                                                             \
-    "sub " #both ", " #both ", " #first ";  lsl " #first ", " #first ", #8\n"            \
-    "smlawb " #first ", " #first ", r2, r4;  smlawb " #both ", " #both ", r3, r5\n"      \
-    "usat " #first ", #8, " #first ", asr #" NUMBER(SNORE_OUTPUT_SHIFT) "\n"             \
+#define RESCALE(first, both)                                                        \
+    "sub " #both ", " #both ", " #first ";  lsl " #first ", " #first ", #8\n"       \
+    "smlawb " #first ", " #first ", r2, r4;  smlawb " #both ", " #both ", r3, r5\n" \
+    "usat " #first ", #8, " #first ", asr #" NUMBER(SNORE_OUTPUT_SHIFT) "\n"        \
     "usat " #both ", #8, " #both ", asr #" NUMBER(SNORE_OUTPUT_SHIFT) "\n"
 
 /* Two inputs of three columns. Sums of first are in r7, r9, r11, and of both in r8, r10, r12. */
-#define THREE_COLUMNS(weights, first1, first2, both1, both2)                                  \
-    "ldmia.n r0!, {r4-r6}\n"                                                                  \
-    "smlad r12, " #weights ", r6, " #both2 "; smlad r10, " #weights ", r5, " #both1 "\n"      \
-    "smlad r8, " #weights ", r4, r8; sxtb16 " #weights ", " #weights "\n"                     \
-    "smlad r11, " #weights ", r6, " #first2 "; smlad r9, " #weights ", r5, " #first1 "\n"     \
+#define THREE_COLUMNS(weights, first1, first2, both1, both2)                              \
+    "ldmia.n r0!, {r4-r6}\n"                                                              \
+    "smlad r12, " #weights ", r6, " #both2 "; smlad r10, " #weights ", r5, " #both1 "\n"  \
+    "smlad r8, " #weights ", r4, r8; sxtb16 " #weights ", " #weights "\n"                 \
+    "smlad r11, " #weights ", r6, " #first2 "; smlad r9, " #weights ", r5, " #first1 "\n" \
     "smlad r7, " #weights ", r4, r7\n"
 
 /* 17 instructions for 24 multiply-accumulates. */
-__attribute__((naked, noinline)) static void three_columns(__attribute__((unused)) const columns_job *job)
+KERNEL(three_columns)
 {
+    /* r0 inputs, r1 weights, lr the inputs' end, r2-r6 loaded values, r7-r12 sums. */
     __asm__ volatile(
         ENTER
         /* Entering the unrolled loop part of the way down takes care of any depth. */
         "subs r4, r3, #4; and r4, r4, #12; adr r5, 4f; sub r5, r5, r4, lsl #4\n"
         "orr r5, r5, #1; str r5, " ENTRY "\n"
+        /* Widen the three patches, interleaved in the order of the loads below. */
         "1: ldr r5, [r0, r2]; ldr r6, [r0, r2, lsl #1]; ldr r4, [r0], #4\n"
         "uxtb16 r7, r4, ror #8; uxtb16 r8, r5, ror #8; uxtb16 r9, r6, ror #8\n"
         "uxtb16 r4, r4; uxtb16 r5, r5; uxtb16 r6, r6; stmia lr!, {r4-r9}\n"
@@ -217,12 +224,12 @@ __attribute__((naked, noinline)) static void three_columns(__attribute__((unused
         LEAVE);
 }
 
-#define ONE_COLUMN(weights, inputs)                                                   \
-    "smlad r8, " #weights ", " #inputs ", r8; sxtb16 " #weights ", " #weights "\n"    \
+#define ONE_COLUMN(weights, inputs)                                                \
+    "smlad r8, " #weights ", " #inputs ", r8; sxtb16 " #weights ", " #weights "\n" \
     "smlad r7, " #weights ", " #inputs ", r7\n"
 
 /* 14 instructions for 16 multiply-accumulates. */
-__attribute__((naked, noinline)) static void one_column(__attribute__((unused)) const columns_job *job)
+KERNEL(one_column)
 {
     __asm__ volatile(
         ENTER
@@ -250,8 +257,8 @@ void snore_convolve(const snore_layer *layer, uint8_t *out, size_t out_step)
 {
     const size_t patch_step = layer->column_stride * snore_column_bytes(layer);
     const size_t words = layer->channels_out / 2u * (layer->depth / 2u + 4);
-    columns_job job = {layer->input, layer->weights, patch_step,           layer->depth,
-                       out,          out_step,       snore_scratch.patches, layer->weights + words};
+    columns_job job = {layer->input, layer->weights, patch_step, layer->depth,
+                       out, out_step, snore_scratch.patches, layer->weights + words};
     size_t columns = layer->columns_out;
     for (; columns >= 3; columns -= 3, job.patch += 3 * patch_step, job.out += 3 * out_step) {
         three_columns(&job);
@@ -269,7 +276,8 @@ void snore_copy(void *to, const void *from, size_t bytes)
         "1: .rept 4; ldmia %[from]!, {r4-r6, ip}; stmia %[to]!, {r4-r6, ip}; .endr\n"
         "2: subs %[bytes], #64; bhs 1b; adds %[bytes], #64; b 4f\n"
         /* Single words may be unaligned. */
-        "3: ldr r4, [%[from]], #4; ldr r5, [%[from]], #4; str r4, [%[to]], #4; str r5, [%[to]], #4\n"
+        "3: ldr r4, [%[from]], #4; ldr r5, [%[from]], #4\n"
+        "str r4, [%[to]], #4; str r5, [%[to]], #4\n"
         "4: subs %[bytes], #8; bhs 3b; adds %[bytes], #8; beq 6f\n"
         "5: ldrb r4, [%[from]], #1; strb r4, [%[to]], #1; subs %[bytes], #1; bne 5b\n"
         "6:\n"

@@ -16,7 +16,8 @@ static inline float logarithm(float value)
     bits -= (uint32_t)exponent << 23;
     memcpy(&mantissa, &bits, sizeof bits);
     const float ratio = (mantissa - 1.0f) / (mantissa + 1.0f), square = ratio * ratio;
-    return (float)exponent * 0.693147181f + ratio * (2.0f + square * (0.6665562f + square * 0.41202f));
+    const float series = ratio * (2.0f + square * (0.6665562f + square * 0.41202f));
+    return (float)exponent * 0.693147181f + series;
 }
 
 static inline uint8_t quantised(float value, const float scaling[2])

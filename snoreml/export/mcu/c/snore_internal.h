@@ -40,7 +40,7 @@ enum { SNORE_CONVOLUTION, SNORE_MAX_POOL, SNORE_AVERAGE_POOL, SNORE_LOGIT };
  * one instruction for four weights. Export makes sure that each channel's sum fits 24 bits. */
 typedef struct {
     const uint32_t *weights;
-    uint8_t *input; /* the newest rows, as [columns][kernel_rows][channels_in]: a patch is one run */
+    uint8_t *input; /* [columns][kernel_rows][channels_in], so that a patch is one run */
     uint16_t kernel_rows, kernel_columns, row_stride, column_stride, row_padding, column_padding;
     uint16_t columns_in, channels_in, columns_out, channels_out; /* columns_in counts padding */
     uint16_t depth; /* the inputs in a patch, rounded up to a multiple of four */
@@ -73,7 +73,7 @@ extern const float snore_dct[][SNORE_BANDS];
 extern const float snore_feature_scaling[][2];
 extern const snore_layer snore_layers[];
 
-/* snore_network.c. Write a row of features through snore_network_slot, then call the next. */
+/* snore_network.c. Write a row of features to layer 0's slot, then have it taken. */
 void snore_network_reset(void);
 uint8_t *snore_network_slot(size_t layer);
 void snore_network_take_row(void);

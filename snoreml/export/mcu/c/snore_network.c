@@ -38,9 +38,9 @@ static uint8_t pooled(const snore_layer *layer, const uint8_t *value)
 static void pool(const snore_layer *layer, uint8_t *out, size_t out_step)
 {
     const size_t patch_step = layer->column_stride * snore_column_bytes(layer);
-    for (size_t column = 0; column < layer->columns_out; column++) {
+    for (size_t column = 0; column < layer->columns_out; column++, out += out_step) {
         for (size_t channel = 0; channel < layer->channels_in; channel++) {
-            out[column * out_step + channel] = pooled(layer, layer->input + column * patch_step + channel);
+            out[channel] = pooled(layer, layer->input + column * patch_step + channel);
         }
     }
 }
@@ -51,15 +51,19 @@ static float logit(const snore_layer *layer)
     int32_t sums[2];
     snore_sum_pair(layer->weights, layer->input, layer->depth, sums);
     const float value = (float)sums[0] * SNORE_LOGIT_PER_SUM;
-    return value < SNORE_LOGIT_MIN ? SNORE_LOGIT_MIN : value > SNORE_LOGIT_MAX ? SNORE_LOGIT_MAX : value;
+    if (value < SNORE_LOGIT_MIN) {
+        return SNORE_LOGIT_MIN;
+    }
+    return value > SNORE_LOGIT_MAX ? SNORE_LOGIT_MAX : value;
 }
 
 #if SNORE_PADS
 static void write_zeros(size_t index, size_t first_column, size_t columns)
 {
     const snore_layer *layer = &snore_layers[index];
+    uint8_t *row = next_row(index);
     for (size_t column = first_column; column < first_column + columns; column++) {
-        memset(next_row(index) + column * snore_column_bytes(layer), layer->zero, layer->channels_in);
+        memset(row + column * snore_column_bytes(layer), layer->zero, layer->channels_in);
     }
 }
 #endif

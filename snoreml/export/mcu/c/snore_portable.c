@@ -92,7 +92,8 @@ void snore_band_power(const float *power, float *bands)
         const float *bin = power + snore_bands[band].first_bin;
         float sum = 0.0f;
         for (size_t quad = snore_bands[band].quads; quad > 0; quad--, bin += 4, weight += 4) {
-            sum = sum + bin[0] * weight[0] + bin[1] * weight[1] + bin[2] * weight[2] + bin[3] * weight[3];
+            sum = sum + bin[0] * weight[0] + bin[1] * weight[1];
+            sum = sum + bin[2] * weight[2] + bin[3] * weight[3];
         }
         bands[band] = sum;
     }

@@ -9,7 +9,8 @@ int main(int argc, char **argv)
     static int16_t pcm[SNORE_HOP_SAMPLES];
     const long chunk = argc == 3 ? atol(argv[2]) : SNORE_HOP_SAMPLES;
     if (argc < 2 || argc > 3 || chunk < 1 || chunk > SNORE_HOP_SAMPLES) {
-        fprintf(stderr, "usage: score_wav FILE.wav [SAMPLES_A_PUSH, 1 to %ld]\n", (long)SNORE_HOP_SAMPLES);
+        fprintf(stderr, "usage: score_wav FILE.wav [SAMPLES_A_PUSH, 1 to %ld]\n",
+                (long)SNORE_HOP_SAMPLES);
         return 2;
     }
     wav_reader wav = wav_open(argv[1]);

@@ -35,7 +35,7 @@ static int find_samples(wav_reader *wav)
     while (fread(bytes, 8, 1, wav->file) == 1) {
         uint32_t size = little_endian(bytes + 4, 4);
         if (memcmp(bytes, "data", 4) == 0) {
-            wav->bytes_left = size > 0 ? size : UINT32_MAX; /* a recorder that was cut off leaves 0 */
+            wav->bytes_left = size > 0 ? size : UINT32_MAX; /* a cut-off recording has 0 */
             return usable;
         }
         if (memcmp(bytes, "fmt ", 4) == 0 && size >= 16) {

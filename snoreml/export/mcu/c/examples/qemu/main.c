@@ -62,7 +62,8 @@ int main(int argc, char **argv)
         }
     }
     if (samples > 0) {
-        printf("instructions_per_s %.0f\n", ticks * INSTRUCTIONS_PER_TICK * SNORE_SAMPLE_RATE / samples);
+        const double seconds = samples / SNORE_SAMPLE_RATE;
+        printf("instructions_per_s %.0f\n", ticks * INSTRUCTIONS_PER_TICK / seconds);
     }
     printf("longest_push_instructions %lu\n", (unsigned long)most_ticks * INSTRUCTIONS_PER_TICK);
     printf("stack_bytes %lu\n", (unsigned long)deepest_stack_bytes);
