@@ -182,11 +182,12 @@ def _ffmpeg_chunks(path: Path, stream: Any, faults: list[str]) -> Iterator[Chunk
     import av
 
     # Frames last some 20 ms, so they are gathered in C and converted in bulk.
-    queue, chunk_frames = av.AudioFifo(), 0
+    # One resampler serves throughout: each holds its audio until the garbage collector runs.
+    queue, packer, chunk_frames = av.AudioFifo(), av.AudioResampler(format="flt"), 0
 
     def drain() -> Iterator[Chunk]:
         if queue.samples:
-            for packed in av.AudioResampler(format="flt").resample(queue.read()):
+            for packed in packer.resample(queue.read()):
                 yield packed.sample_rate, packed.to_ndarray().reshape(packed.samples, -1)
 
     for frame in _frames_or_gaps(stream, faults):
@@ -202,7 +203,7 @@ def _ffmpeg_chunks(path: Path, stream: Any, faults: list[str]) -> Iterator[Chunk
             queue.write(frame)
         except ValueError:  # joined recordings change rate or channels midway
             yield from drain()
-            queue, chunk_frames = av.AudioFifo(), 0
+            queue, packer, chunk_frames = av.AudioFifo(), av.AudioResampler(format="flt"), 0
             queue.write(frame)
         if not chunk_frames:
             chunk_frames = _chunk_frames(path, frame.sample_rate, frame.layout.nb_channels)
