@@ -48,6 +48,8 @@ def _facts(manifest: Mapping[str, Any]) -> str:
         "Threshold": f"{manifest['threshold']:.4g}",
         "Windows in a row for an event": str(manifest["min_event_windows"]),
     }
+    if manifest["uses_motion"]:
+        rows["Motion"] = "optional, as `snoreml detect motion=FILE`; the listener takes sound alone"
     if source["id"] or source["name"]:
         rows["Run"] = _text(", ".join(str(part) for part in source.values() if part))
     return _table(manifest["model"], rows)

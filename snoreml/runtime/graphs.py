@@ -14,7 +14,7 @@ from snoreml.runtime.errors import UserError
 
 # The audio given to a graph at a time: enough to spread a call's cost, and small for the cache.
 BATCH_SAMPLES = 1 << 18
-STREAM_SAMPLES = 1 << 19
+STREAM_SAMPLES = 1 << 20
 
 
 def onnx_session(path: Path, threads: int = 1) -> Any:

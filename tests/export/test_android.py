@@ -1,0 +1,76 @@
+import json
+import zipfile
+from functools import partial
+
+import numpy as np
+import pytest
+import soxr
+from ai_edge_litert import schema_py_generated as schema
+
+from snoreml.export.android import export_android
+from snoreml.export.bundle import export_bundle
+from snoreml.export.tflite import TOLERANCES
+from tests.export.networks import lively, samples_for
+
+
+def exported(model, folder, weights="float32"):
+    detector = lively(model)
+    target = partial(export_android, weights=weights)
+    export_bundle(detector, folder / weights, "android", target, samples_for(detector))
+    return detector, folder / weights / "model.tflite"
+
+
+def mediapipe_scores(path, audio, sample_rate):
+    pytest.importorskip("mediapipe")
+    from mediapipe.tasks.python.audio import AudioClassifier
+    from mediapipe.tasks.python.components.containers import AudioData
+
+    with AudioClassifier.create_from_model_path(str(path)) as classifier:
+        results = classifier.classify(AudioData.create_from_array(audio, sample_rate))
+    rows = [{c.category_name: c.score for c in r.classifications[0].categories} for r in results]
+    assert all(row.keys() == {"other", "snore"} for row in rows)
+    return np.array([row["snore"] for row in rows])
+
+
+@pytest.mark.parametrize("weights", TOLERANCES)
+@pytest.mark.parametrize("model", ["snorenet", "cnn_mfcc", "rnn", "crnn"])
+def test_mediapipe_loads_it_as_it_is_and_matches_pytorch(model, weights, tmp_path):
+    detector, path = exported(model, tmp_path, weights)
+    windows = samples_for(detector).verification
+    scores = mediapipe_scores(path, windows.ravel(), detector.description.sample_rate)
+    np.testing.assert_allclose(scores, detector.score_windows(windows), atol=TOLERANCES[weights])
+
+
+def test_mediapipe_resamples_44100_hz(tmp_path):
+    detector, path = exported("snorenet", tmp_path)
+    windows = samples_for(detector).calibration[:12]
+    audio = soxr.resample(windows.ravel(), detector.description.sample_rate, 44100)
+    scores = mediapipe_scores(path, audio, 44100)[: len(windows)]
+    # Each of the two resamplers dulls the top band a little.
+    differences = np.abs(scores - detector.score_windows(windows))
+    assert differences.mean() < 0.03
+    assert differences.max() < 0.1
+
+
+def test_smaller_weights_leave_the_feature_tables_alone(tmp_path):
+    sizes = []
+    for weights in TOLERANCES:
+        detector, path = exported("cnn_mfcc", tmp_path, weights)
+        content = path.read_bytes()
+        sizes.append(len(content))
+        features = detector.network.features
+        assert features.mel.T.numpy().tobytes() in content
+        assert features.taper.numpy().tobytes() in content
+    np.testing.assert_allclose(np.array(sizes) / sizes[0], [1, 0.5, 0.25], atol=0.02)
+
+
+def test_the_bundle_has_built_in_operators_labels_and_an_honest_example(tmp_path):
+    detector, path = exported("rnn", tmp_path, "int8")
+    model = schema.ModelT.InitFromPackedBuf(path.read_bytes())
+    assert len(model.subgraphs) == 1
+    assert schema.BuiltinOperator.CUSTOM not in [code.builtinCode for code in model.operatorCodes]
+    assert zipfile.ZipFile(path).read("labels.txt") == b"other\nsnore\n"
+    example = (path.parent / "SnoreDetector.kt").read_text()
+    assert "not compiled" in example
+    assert f"WINDOW_SAMPLES = {detector.description.window_samples}\n" in example
+    assert json.loads((path.parent / "manifest.json").read_text())["options"] == {"weights": "int8"}
