@@ -1,6 +1,6 @@
 """Label files that are tables: Audacity, Raven, AudioSet, DCASE and spreadsheets."""
 
-import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -8,21 +8,21 @@ from pathlib import Path
 from snoreml.runtime.clock import parse_moment
 from snoreml.runtime.errors import UserError
 from snoreml.runtime.remarks import warn
-from snoreml.runtime.table_layout import SPACES, Row, is_value, name_and_unit
-from snoreml.runtime.tables import Table, is_missing, read_table
+from snoreml.runtime.table_layout import SPACES, Row, is_missing, is_value, name_and_unit
+from snoreml.runtime.tables import Table, read_table
 
 # A year of nights with a snore on every breath.
 MAX_LABELS = 2_000_000
 
 _START = (
     *("start", "start_time", "begin", "begin_time", "onset", "onset_time", "from", "tmin"),
-    *("t_start", "event_start", "event_onset", "time", "timestamp"),
+    *("t_start", "event_start", "event_onset", "beginn", "début", "inicio", "time", "timestamp"),
 )
 _END = (
     *("end", "end_time", "stop", "stop_time", "offset", "offset_time", "to", "finish", "tmax"),
-    *("t_end", "event_end", "event_offset"),
+    *("t_end", "event_end", "event_offset", "ende", "fin"),
 )
-_LENGTH = ("duration", "length", "dur", "delta_time")
+_LENGTH = ("duration", "length", "dur", "delta_time", "dauer", "durée", "duración")
 _WORD = (
     *("label", "event_label", "labels", "annotation", "class", "event", "type", "event_type"),
     *("sound", "category", "species", "tag", "is_snore", "snore", "snoring", "text"),
@@ -67,15 +67,20 @@ def _is_frequency_row(row: Row) -> bool:
     return row.cells[0] == "\\"
 
 
+def _row_columns(row: Row) -> _Columns | None:
+    """[file, [scene,]] start, end[, label], or label, start, end."""
+    for start in range(min(3, len(row.cells) - 1)):
+        if is_value(row.text(start)) and is_value(row.text(start + 1)):
+            if start and len(row.cells) == start + 2 and "." not in row.cells[0]:
+                return _Columns(start, start + 1, word=0)
+            return _Columns(start, start + 1, start + 2, file=0 if start else None)
+    return None
+
+
 def _columns_by_position(table: Table) -> _Columns:
-    """[file, [scene,]] start, end[, label]"""
-    for row in table.sample:
-        for start in range(min(3, len(row.cells) - 1)):
-            if is_value(row.text(start)) and is_value(row.text(start + 1)):
-                if start and len(row.cells) == start + 2 and "." not in row.cells[0]:
-                    return _Columns(start, start + 1, word=0)
-                if not _is_frequency_row(row):
-                    return _Columns(start, start + 1, start + 2, file=0 if start else None)
+    rows = (row for row in table.sample if not _is_frequency_row(row))
+    if layouts := Counter(filter(None, map(_row_columns, rows))):
+        return layouts.most_common(1)[0][0]
     raise UserError(
         f"{table.path}: no start and end times in it. Write each label as start, end and word, "
         "under the headings start, end and label."
@@ -137,8 +142,8 @@ def _mark(table: Table, row: Row, columns: _Columns) -> Mark:
     if is_missing(start) or (is_missing(end) and length_s is None):
         raise table.error(row, "the label lacks its start or end. Fill it in or delete the row.")
     start_s, end_s = _elapsed_s(table, row, columns.start), _elapsed_s(table, row, columns.end)
-    if start_s is not None and not re.search(r"[-/]", start):
-        start = f"{row.text(columns.date)} {start}".strip()
+    if (date := row.text(columns.date)) and parse_moment(f"{date} {start}"):
+        start = f"{date} {start}"
     mark = Mark(row.line, word, start_s, end_s, start, end, length_s, file)
     in_file_s = table.seconds(row, columns.start_in_file)
     if in_file_s is None or start_s is None or end_s is None:

@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from snoreml.data.label_tables import MAX_LABELS, Mark, read_table_marks
 from snoreml.data.label_textgrid import read_textgrid_marks
 from snoreml.data.label_times import spans_of
-from snoreml.data.label_words import label_for, without_counter
+from snoreml.data.label_words import WordMapping, label_for, without_counter
 from snoreml.runtime.clock import Moment, parse_zone
 from snoreml.runtime.errors import UserError
 from snoreml.runtime.remarks import listed, warn
@@ -55,12 +55,12 @@ def read_marks(
             marks = read_table_marks(path, label_column, encoding)
     if len(marks) > MAX_LABELS:
         raise too_much
+    if not marks:
+        warn(f"{path}: it holds no labels, so it says that nobody snores.")
     return marks
 
 
-def _meanings(
-    path: Path, marks: Sequence[Mark], mapping: Mapping[str, str] | None
-) -> dict[str, str]:
+def _meanings(path: Path, marks: Sequence[Mark], mapping: WordMapping | None) -> dict[str, str]:
     meanings = {word: label_for(word, mapping) for word in {mark.word for mark in marks}}
     unknown = [(without_counter(m.word), m.line) for m in marks if meanings[m.word] is None]
     if unknown:
@@ -71,7 +71,7 @@ def _meanings(
         ]
         raise UserError(
             f"{path}: unknown label words: {listed(found)}. Change them to snore, other or "
-            "ignore, or list them in data.snore_words, data.other_words or data.ignore_words."
+            "ignore, or say what they mean, as in +data.labels.WORD=other."
         )
     return {word: meaning for word, meaning in meanings.items() if meaning}
 
@@ -98,7 +98,7 @@ def place_marks(
     marks: Sequence[Mark],
     *,
     duration_s: float = math.inf,
-    mapping: Mapping[str, str] | None = None,
+    mapping: WordMapping | None = None,
     times: str = "auto",
     start: Moment | None = None,
     timezone: str | None = None,
@@ -134,7 +134,7 @@ def place_marks(
 
 
 def read_labels(
-    path: Path, duration_s: float = math.inf, mapping: Mapping[str, str] | None = None
+    path: Path, duration_s: float = math.inf, mapping: WordMapping | None = None
 ) -> list[Label]:
     """The labels of a file about one recording, such as an Audacity track."""
     marks = read_marks(path)

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from snoreml.data.cache import load_audio
 from snoreml.data.label_tables import Mark
-from snoreml.data.label_words import word_mapping
+from snoreml.data.label_words import WordMapping
 from snoreml.data.labels import place_marks, read_marks
 from snoreml.data.manifest import Clip, Manifest
 from snoreml.data.recording_files import SHEET_NAME, Recording, find_recordings
@@ -116,9 +116,7 @@ def build_recordings(
     path: str,
     *,
     labels_file: str | None = None,
-    snore_words: Sequence[str] = (),
-    other_words: Sequence[str] = (),
-    ignore_words: Sequence[str] = (),
+    labels: WordMapping | None = None,
     unlabelled: str = "other",
     times: str = "auto",
     start: str | None = None,
@@ -126,6 +124,7 @@ def build_recordings(
     tier: str | None = None,
     label_column: str | None = None,
     encoding: str | None = None,
+    licence: str = "not stated",
     segment_s: float = 20.0,
     val_share: float = 0.2,
     test_share: float = 0.2,
@@ -138,7 +137,6 @@ def build_recordings(
     check_number("data.segment_s", segment_s, 2)
     if unlabelled not in ("other", "ignore"):
         raise unknown_choice("data.unlabelled", unlabelled, ("other", "ignore"))
-    mapping = word_mapping(snore=snore_words, other=other_words, ignore=ignore_words)
     root = Path(str(path)).absolute()
     named = (Path(str(file)) if file else None for file in (labels_file, motion_file))
     recordings = find_recordings(root, *named, with_motion=bool(make_motion), encoding=encoding)
@@ -157,11 +155,11 @@ def build_recordings(
             continue
         settings = {"start": start, "timezone": timezone, **recording.settings}
         duration_s = len(load_audio(recording.audio, SAMPLE_RATE)) / SAMPLE_RATE
-        labels = place_marks(
+        placed = place_marks(
             recording.labels,
             marks[recording.audio],
             duration_s=duration_s,
-            mapping=mapping,
+            mapping=labels,
             times=times,
             start=recording_start(recording.audio, settings["start"]),
             timezone=settings["timezone"],
@@ -172,7 +170,9 @@ def build_recordings(
         motion = make_motion(recording, duration_s, settings) if make_motion else None
         audio = str(recording.audio)
         whole = Clip(audio, "other", group, "train", name, origin=recording.name, motion=motion)
-        clips += cut_into_clips(whole, labels, duration_s, segment_s, unlabelled)
+        clips += cut_into_clips(
+            replace(whole, licence=licence), placed, duration_s, segment_s, unlabelled
+        )
     if not clips:
         raise UserError(f"{root}: all of it is ignored. Label some of it, or set data.unlabelled.")
     shares = {"val_share": val_share, "test_share": test_share, "seed": seed}

@@ -94,6 +94,8 @@ def _without_dead_axes(path: Path, stream: SensorStream) -> Doubles:
     axes = stream.axes[:, np.isfinite(stream.axes).any(axis=0)]
     if not axes.size:
         raise UserError(f"{path}: its motion columns hold no values. Check the sensor's export.")
+    if axes.shape != stream.axes.shape:
+        warn(f"{path}: one of its axes holds no values. Using the others.")
     if (np.nanmin(axes, axis=0) == np.nanmax(axes, axis=0)).all():
         warn(f"{path}: its values never change. Check that the sensor was working.")
     return axes

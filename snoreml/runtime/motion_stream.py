@@ -56,13 +56,13 @@ def _stated_column(path: Path, names: Sequence[str], wanted: str | int) -> int:
 def choose_axes(
     path: Path, names: Sequence[str], numeric: Sequence[int], stated: Columns
 ) -> list[int]:
-    """Indices into `names`, of which the `numeric` ones could hold motion."""
+    """Indices into `names`, of which the `numeric` ones are candidates if no name tells."""
     if stated not in (None, [], ()):
         wanted = [stated] if isinstance(stated, str | int) else list(stated or ())
         chosen = [_stated_column(path, names, name) for name in wanted]
     else:
         by_name = (
-            [index for index in numeric if re.fullmatch(pattern, name_and_unit(names[index])[0])]
+            [i for i, name in enumerate(names) if re.fullmatch(pattern, name_and_unit(name)[0])]
             for pattern in _MOTION_NAMES
         )
         nameless = all(names[index].isdigit() for index in numeric)

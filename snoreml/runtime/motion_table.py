@@ -11,9 +11,9 @@ import numpy as np
 from snoreml.runtime.clock import Doubles, Moment, parse_moment
 from snoreml.runtime.errors import UserError
 from snoreml.runtime.motion_stream import Columns, SensorStream, check_size, choose_axes
-from snoreml.runtime.remarks import warn
-from snoreml.runtime.table_layout import UNIT_S, Row, is_value, name_and_unit
-from snoreml.runtime.tables import Table, is_missing, read_table
+from snoreml.runtime.remarks import listed, warn
+from snoreml.runtime.table_layout import UNIT_S, Row, is_missing, is_value, name_and_unit
+from snoreml.runtime.tables import Table, read_table
 
 _TIME_NAMES = (
     *("timestamp", "datetime", "time", "t", "ts", "unixtime", "epoch", "utc", "timestamputc"),
@@ -68,7 +68,7 @@ def _time_column(table: Table, names: Sequence[str]) -> int | None:
 def _is_numeric(table: Table, column: int) -> bool:
     cells = [row.text(column) for row in _filled(table, column)]
     numbers = sum(is_value(cell) and not re.search(r"\d[-/:]\d", cell) for cell in cells)
-    return numbers > len(cells) / 2 or (not cells and bool(table.header))
+    return numbers > 0 or (not cells and bool(table.header))
 
 
 def _time_reader(
@@ -104,6 +104,7 @@ def _read_samples(
 ) -> tuple[Doubles, Doubles]:
     values, times = array("d"), array("d")
     damage: UserError | None = None
+    empty_lines = []
     next_line = table.sample[0].line
     # Doubled line endings leave an empty line after every row.
     spacing = int(min(np.diff([row.line for row in table.sample]), default=1))
@@ -117,12 +118,17 @@ def _read_samples(
         except UserError as error:
             damage = error
             continue
-        if not time:
-            # Without times, an empty row is a missed sample: later ones keep their place.
+        if not time and row.line > next_line:
+            empty_lines.append(str(next_line))
             values.extend([math.nan] * ((row.line - next_line) * len(axes)))
         next_line = row.line + spacing
         times.extend(time)
         values.extend([math.nan if value is None else value for value in sample])
+    if empty_lines:
+        warn(
+            f"{table.path}, line {listed(empty_lines)}: the table has no times, so an empty row "
+            "is taken as a missed sample. Delete it if no sample was missed."
+        )
     if damage and not values:
         raise damage
     if damage:  # a logger that loses power stops in the middle of a row
@@ -132,8 +138,8 @@ def _read_samples(
 
 def _from_numbers(table: Table, column: int, times: Doubles) -> tuple[Doubles, Doubles | None]:
     """Elapsed seconds and their Moment, from Unix times or a count from the sensor's zero."""
-    name, unit = name_and_unit(table.header[column]) if column < len(table.header) else ("", "")
-    has_unit = unit in UNIT_S or ":" in table.sample[0].text(column)
+    name = name_and_unit(table.header[column])[0] if column < len(table.header) else ""
+    has_unit = table.unit(column) in UNIT_S or ":" in table.sample[0].text(column)
     for scale in (1.0,) if has_unit else (1.0, 1e-3, 1e-6, 1e-9):
         if _UNIX_S[0] < times[0] * scale < _UNIX_S[1]:
             return (times - times[0]) * scale, np.array([Moment(times[0] * scale, True, 0)])
@@ -156,8 +162,8 @@ def _sample_numbers(times: Doubles) -> Doubles:
 
 
 def _check_lone_comma(table: Table) -> None:
-    rows = (",".join(row.cells) for row in table.sample)
-    is_bare = not table.header and table.delimiter == ","
+    rows = [",".join(row.cells) for row in table.sample]
+    is_bare = not table.header and table.delimiter == "," and "," in "".join(rows)
     if is_bare and all(re.fullmatch(r"-?\d+(,\d+)?", row) for row in rows):
         raise table.error(
             table.sample[0], "this may be two columns, or one with a decimal comma. Add a header."

@@ -24,7 +24,9 @@ UNIT_S = {
     **dict.fromkeys(("h", "hours"), 3600.0),
 }
 
+_MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—"))
 _VALUE = re.compile(r"(?i)[-+−]?[.,]?\d[\d\s.,:'’/tez+-]*(?:[ap]\.?m\.?|utc|gmt|m?s)?")
+_OTHER_UNITS = re.compile(r"-|k?hz|db|m?[gv]|c?m|kg|%|°c?|m/s.{0,3}|counts?|samples|(h+:)?mm(:ss)?")
 _GROUPED_OR_DECIMAL = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[-+−]?(?:[\d\s'’]*|[\d.]*(?=,)|[\d,]*(?=\.))([.,])\d+(?:[eE][-+]?\d+)?")
 
@@ -54,6 +56,10 @@ def name_and_unit(heading: str) -> tuple[str, str]:
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number or a time."""
     return bool(_VALUE.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
 
 
 def is_ambiguous_number(cell: str) -> bool:
@@ -90,6 +96,12 @@ def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
         while cells and not cells[-1]:
             cells.pop()
         yield Row(line, cells)
+
+
+def is_unit_row(cells: Sequence[str]) -> bool:
+    """Some exports put each column's unit in a row under its name."""
+    units = [cell.strip("()[] ").casefold() for cell in cells if cell]
+    return len(units) > 1 and all(u in UNIT_S or _OTHER_UNITS.fullmatch(u) for u in units)
 
 
 def _value_count(cells: Sequence[str]) -> int:
@@ -139,10 +151,15 @@ def find_header(rows: Sequence[Row], known: Collection[str]) -> tuple[int, bool]
         return (widths.index(max(widths)), True) if top and not known else (0, False)
     first = next((i for i, c in enumerate(top) if (len(c), _value_count(c)) == (width, values)), 0)
     for index in reversed(range(first)):
-        if not _value_count(top[index]) and len(top[index]) >= width:
-            return index, True
+        cells = top[index]
+        if len(cells) >= width and not (_value_count(cells) or all(map(is_missing, cells))):
+            is_second = index and is_unit_row(cells) and len(top[index - 1]) >= width
+            return index - bool(is_second), True
     # A damaged first row has to stay among the data, to be reported there.
-    is_data = (is_value(c[0]) or (len(c) >= width and _value_count(c) > 0) for c in top[:first])
+    is_data = (
+        is_value(c[0]) or is_missing(c[0]) or (len(c) >= width and _value_count(c) > 0)
+        for c in top[:first]
+    )
     return next((index for index, found in enumerate(is_data) if found), first), False
 
 

@@ -12,29 +12,28 @@ and `seconds` converts it.
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
 from snoreml.runtime import table_layout as layout
 from snoreml.runtime.errors import UserError
-from snoreml.runtime.table_layout import UNIT_S, Row, name_and_unit
+from snoreml.runtime.table_layout import UNIT_S, Row, is_missing, name_and_unit
 from snoreml.runtime.text import find_encoding, open_text
 
-_MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—"))
+_NOT_DATA = re.compile(r"(?i)# .*|```\w*|(grand )?total:?|sum:?|average:?")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,\s'’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _ELAPSED = re.compile(r"(?:(\d{1,4}):(?=[0-5]?\d:))?(\d{1,5}):([0-5]?\d(?:[.,]\d+)?)")
 _WITH_UNIT = re.compile(r"(.*\d)\s*([a-z]+)")
 
 
-def is_missing(text: str) -> bool:
-    return text.casefold() in _MISSING
-
-
 def _is_comment(row: Row) -> bool:
+    """Or a spreadsheet's totals. Its errors, such as #DIV/0!, are data to be reported."""
     first = row.cells[0]
-    return first.startswith("#") and (len(row.cells) == 1 or first.startswith("# "))
+    is_lone_hash = first.startswith("#") and len(row.cells) == 1 and not first.isupper()
+    return is_lone_hash or bool(_NOT_DATA.fullmatch(first))
 
 
 class Table:
@@ -52,8 +51,11 @@ class Table:
         self.titles = [" ".join(row.cells) for row in rows[:title_count]]
         # As typed; empty where the table has none.
         self.header = rows[title_count].cells if has_header else []
+        rows = rows[title_count + has_header :]
+        has_units = has_header and rows and layout.is_unit_row(rows[0].cells)
+        self._units = rows.pop(0) if has_units else Row(0, [])
         # The first rows of data, for telling what a column holds.
-        self.sample = [row for row in rows[title_count + has_header :] if self._is_data(row)]
+        self.sample = [row for row in rows if self._is_data(row)]
         self._marks = layout.find_decimal_marks(self.sample, self.delimiter)
 
     def _rows(self) -> Iterator[Row]:
@@ -93,7 +95,8 @@ class Table:
         return column
 
     def unit(self, column: int) -> str:
-        return name_and_unit(self.header[column])[1] if column < len(self.header) else ""
+        in_heading = name_and_unit(self.header[column])[1] if column < len(self.header) else ""
+        return in_heading or self._units.text(column).strip("()[] ").casefold()
 
     def error(self, row: Row, problem: str) -> UserError:
         return UserError(f"{self.path}, line {row.line}: {problem}")
@@ -109,7 +112,7 @@ class Table:
             )
 
     def _number(self, row: Row, typed: str) -> float:
-        text = typed.replace("−", "-")
+        text = unicodedata.normalize("NFKC", typed[:400]).replace("−", "-")
         if layout.is_ambiguous_number(text):
             if text[-4] not in self._marks:
                 raise self.error(
@@ -120,7 +123,7 @@ class Table:
         elif grouped := _GROUPED.fullmatch(text):
             text = text.replace(grouped[1], "")
         text = text.replace(",", ".")
-        if not _PLAIN.fullmatch(text[:400]) or len(text) > 400 or not math.isfinite(float(text)):
+        if not _PLAIN.fullmatch(text) or len(typed) > 400 or not math.isfinite(float(text)):
             raise self.error(row, f"'{typed[:40]}' is not a number. Correct or delete the row.")
         return float(text)
 

@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_UNREADABLE = "\ufffd"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -50,21 +51,26 @@ def _marked_encoding(path: Path, head: bytes) -> str | None:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > max(len(start) / 8, 10 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
-    if 0 in start.rstrip(b"\0"):
+    # A logger that loses power may leave a few NULs, or a tail of them.
+    if sum(byte < 9 for byte in start.rstrip(b"\0")) > max(2, len(start) / 100):
         raise UserError(f"{path}: not a text file. Check the path, or export it as CSV.")
     return None
 
 
-def _is_utf8(path: Path) -> bool:
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    with path.open("rb") as file:
-        try:
-            while block := file.read(1 << 20):
-                decoder.decode(block)
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
-            return False
-    return True
+def _utf8_tally(path: Path) -> tuple[int, int]:
+    """How many of its characters beyond ASCII are good UTF-8, and how many are not."""
+    good = bad = 0
+    with open_text(path, "utf-8") as file:
+        while text := file.read(1 << 20):
+            if not text.isascii():
+                bad += (count := text.count(_UNREADABLE))
+                good += len(text) - len(text.encode("ascii", "ignore")) - count
+    return good, bad
+
+
+def _first_odd_line(path: Path) -> int:
+    with open_text(path, "utf-8") as file:
+        return next(line for line, text in enumerate(file, 1) if _UNREADABLE in text)
 
 
 def find_encoding(path: Path, legacy: str | None = None) -> str:
@@ -77,14 +83,16 @@ def find_encoding(path: Path, legacy: str | None = None) -> str:
         ) from None
     if marked := _marked_encoding(path, _first_bytes(path)):
         return marked
-    if _is_utf8(path):
+    good, bad = _utf8_tally(path)
+    if not bad:
+        return "utf-8"
+    if good > bad and not legacy:
+        warn(f"{path}, line {_first_odd_line(path)}: a byte there is not UTF-8. Retype that cell.")
         return "utf-8"
     if not legacy:
-        with open_text(path, LEGACY_ENCODING) as file:
-            line, text = next(item for item in enumerate(file, 1) if not item[1].isascii())
         warn(
-            f"{path}: not UTF-8, so it was read as Western European (Windows-1252). If line "
-            f"{line} should not read {text.strip()[:60]!r}, save the file as UTF-8."
+            f"{path}, line {_first_odd_line(path)}: not UTF-8, so it was read as Western European "
+            "(Windows-1252). If it is in another code page, save it as UTF-8 or set `encoding`."
         )
     return legacy or LEGACY_ENCODING
 

@@ -4,10 +4,8 @@ _target_: snoreml.data.recordings.build_recordings
 path: ???
 # By default, the file that is named after each recording.
 labels_file: null
-# What your own label words mean. * stands for every word that is not known.
-snore_words: []
-other_words: []
-ignore_words: []
+# What your own words mean, as in +data.labels.grunt=snore. * stands for every unknown word.
+labels: {}
 # Time without a label is other, or ignore.
 unlabelled: other
 # Whether 01:30:00 is elapsed or clock time; auto takes the one that fits the recording.
@@ -21,6 +19,8 @@ tier: null
 label_column: null
 # The code page of text files that are not Unicode, such as cp1251.
 encoding: null
+licence: not stated
+# The length of the clips that recordings are cut into.
 segment_s: 20.0
 val_share: 0.2
 test_share: 0.2
