@@ -93,12 +93,13 @@ def _motion(config: DictConfig, scorer: Scorer, name: str, audio_file: Path) -> 
 
     motion_file = Path(config.motion)
     if motion_file.is_dir():
-        beside = (motion_file / name).parent.glob("*")
-        found = [path for path in beside if path.stem == audio_file.stem and not is_audio(path)]
+        beside = list((motion_file / name).parent.glob("*"))
+        found = [path for path in beside if path.stem == f"{audio_file.stem}.motion"]
+        found = found or [p for p in beside if p.stem == audio_file.stem and not is_audio(p)]
         if len(found) != 1:
             raise UserError(
                 f"{audio_file}: {motion_file} has {count_text(len(found), 'motion file')} of that "
-                f"name. Give it one, such as {Path(name).with_suffix('.csv')}."
+                f"name. Give it one, such as {Path(name).with_suffix('.motion.csv')}."
             )
         motion_file = found[0]
     return motion_for_audio(motion_file, audio_file, **{key: config[key] for key in ALIGNMENT_KEYS})

@@ -24,6 +24,13 @@ python3 -m venv .venv && .venv/bin/pip install -r requirements.txt
 `listen.py --help` lists its options. To start it at boot, follow `snoreml-listener.service`.
 
 """
+MOTION_USAGE = """\
+## Motion
+
+The graphs and the listener score the sound alone. `snoreml detect run=FOLDER motion=FILE` also
+weighs each score by the sensor's motion, with the weights in `weights.npz`.
+
+"""
 
 
 def check_model(detector: Detector) -> None:
@@ -47,6 +54,7 @@ def export_rpi(detector: Detector, folder: Path, samples: Samples) -> TargetRepo
         report = export_classical(detector, folder, samples)
     else:
         report = _export_network(detector, folder, samples)
+        report["usage"] = MOTION_USAGE * detector.description.uses_motion + report["usage"]
     add_listener(folder)
     report["usage"] = LISTENER_USAGE + report["usage"]
     return report

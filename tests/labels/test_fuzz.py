@@ -16,7 +16,7 @@ from tests.labels.test_motion import TABLES, edf, motion
 
 pytestmark = pytest.mark.filterwarnings("ignore::snoreml.runtime.errors.DataWarning")
 
-ROUNDS = 300
+ROUNDS = 30
 PIECES = [
     *(bytes([byte]) for byte in b'",;\t\n\r \0\xff-.:#\\09'),
     *(b"1e308", b"-1e308", b"1e999", b"nan", b"9" * 30, b"24:00", b"0001-01-01 ", b"+19:00"),

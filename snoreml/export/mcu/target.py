@@ -18,7 +18,7 @@ from snoreml.export.mcu.quantise import QuantisedStage, quantise
 from snoreml.export.mcu.stages import Geometry, plan_stages, shared_row_strides
 from snoreml.export.mcu.tflite_model import operator_names, tflite_model
 from snoreml.export.mcu.verification import precision_lost, verify_windows
-from snoreml.export.target import CannotCarry, Samples, TargetReport
+from snoreml.export.target import CannotCarry, Samples, TargetReport, refuse_motion
 from snoreml.models.detector import Detector
 from snoreml.runtime.errors import DataWarning, UserError
 
@@ -26,6 +26,7 @@ MOST_AP_LOST = 0.01
 
 
 def check_model(detector: Detector) -> None:
+    refuse_motion(detector)
     plan_stages(fold_network(detector))
     if not all(np.isfinite(array).all() for array in detector.arrays().values()):
         raise CannotCarry("some of its weights are not numbers, so its training diverged")
