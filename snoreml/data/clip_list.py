@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import dropwhile, islice
 from pathlib import Path
 
 from snoreml.data.label_words import label_for
@@ -25,7 +26,10 @@ COLUMNS = {
     "licence": ("licence", "license"),
     "sha256": ("sha256", "hash", "checksum"),
 }
-AUDIOSET_ROW = re.compile(r'([\w-]{11}), *([\d.]{1,12}), *([\d.]{1,12}), *"?(/[mtg]/[\w/, ]+)"?')
+# A spreadsheet that saves the list again changes its delimiters and scatters its quotes.
+GAP, TIME = r'[,;\t" ]+', r"(\d{1,9}(?:[.,]\d{1,9}(?=[;\t])|\.\d{1,9})?)"
+AUDIOSET_ROW = re.compile(rf'"?([\w-]{{11}}){GAP}{TIME}{GAP}{TIME}((?:{GAP}/[mtg]/\w+)+)(?:{GAP})?')
+MAX_TITLE_LINES = 20
 AUDIOSET_LICENCE = "labels: Google AudioSet, CC BY 4.0; audio: not stated"
 VIDEO_URL = "https://www.youtube.com/watch?v={}"
 
@@ -66,7 +70,7 @@ class _Words:
 
     def check(self) -> None:
         if self._unknown:
-            words = [f"'{word[:40]}' (line {line})" for word, line in self._unknown.items()]
+            words = [f"{word[:40]!r} (line {line})" for word, line in self._unknown.items()]
             raise UserError(
                 f"{self._path}: unknown labels: {', '.join(words[:20])}. Correct them, or say "
                 'what they mean (snore, other or ignore), as in "+data.labels={WORD:other}".'
@@ -76,18 +80,18 @@ class _Words:
 def _lines(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
     with open_text(path, encoding) as file:
         for line, text in enumerate(file, 1):
-            if (text := text.strip(" \t\r\n\ufeff\x1a\xa0")) and not text.startswith("#"):
+            if (text := text.strip(" ,;\t\r\n\ufeff\x1a\xa0")) and not text.startswith("#"):
                 yield line, text
 
 
 def _audioset_entries(path: Path, encoding: str, words: _Words) -> Iterator[Entry]:
-    for line, text in _lines(path, encoding):
-        found = AUDIOSET_ROW.fullmatch(text)
-        if not found or found[2].count(".") > 1 or found[3].count(".") > 1:
+    lines = dropwhile(lambda item: not AUDIOSET_ROW.fullmatch(item[1]), _lines(path, encoding))
+    for line, text in lines:
+        if not (found := AUDIOSET_ROW.fullmatch(text)):
             raise UserError(
                 f"{path}, line {line}: not an AudioSet segment. Write: id, start, end, labels."
             )
-        video, start, end, labels = found.groups()
+        video, start, end, labels = (part.replace(",", ".") for part in found.groups())
         url, label = VIDEO_URL.format(video), words.label(labels, line)
         yield Entry(line, url, label, float(start), float(end), video, licence=AUDIOSET_LICENCE)
 
@@ -121,8 +125,8 @@ def _row_entry(table: Table, row: Row, columns: dict[str, int | None], words: _W
 
 
 def _entries(path: Path, encoding: str, words: _Words) -> Iterator[Entry]:
-    first = next(_lines(path, encoding), (0, ""))[1]
-    if AUDIOSET_ROW.fullmatch(first):
+    top = islice(_lines(path, encoding), MAX_TITLE_LINES)
+    if any(AUDIOSET_ROW.fullmatch(text) for _, text in top):
         yield from _audioset_entries(path, encoding, words)
         return
     table = read_table(path, [name for names in COLUMNS.values() for name in names], encoding)

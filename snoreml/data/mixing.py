@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -142,3 +143,20 @@ class Mixer:
 
     def mix(self, audio: Floats, key: int | Sequence[int]) -> Floats:
         return self.mixture(audio, key).audio
+
+
+class MixOnTheFly:
+    """A Mixer of the training split, called as audiomentations' transforms are."""
+
+    def __init__(self, dataset: Manifest, p: float = 1.0, **mixing: Any) -> None:
+        check_number("p", p, 0, 1)
+        self._dataset, self._p, self._mixing = dataset, p, mixing
+        self._mixers: dict[int, Mixer] = {}
+
+    def __call__(self, samples: Floats, sample_rate: int) -> Floats:
+        # Like those transforms it draws from the global generator, which training seeds.
+        if np.random.random() >= self._p:
+            return samples
+        if sample_rate not in self._mixers:
+            self._mixers[sample_rate] = Mixer(self._dataset, "train", sample_rate, **self._mixing)
+        return self._mixers[sample_rate].mix(samples, np.random.randint(2**31 - 1))

@@ -91,7 +91,7 @@ def _layer(add: Graph, layer: layers.Layer, values: str) -> str:
     """Sequences are [frames, batch, units], as ONNX's recurrent operators want them."""
     match layer:
         case layers.Convolution():
-            geometry = {"strides": layer.stride[::-1], "pads": layer.padding[::-1] * 2}
+            geometry: Any = {"strides": layer.stride[::-1], "pads": layer.padding[::-1] * 2}
             weight = layer.weight.swapaxes(2, 3)
             values = add("Conv", values, weight, layer.bias, group=layer.groups, **geometry)
         case layers.Dense():

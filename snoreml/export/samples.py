@@ -21,7 +21,7 @@ VERY_QUIET_PEAK = 1e-4  # three steps of 16-bit audio
 def _extremes(windows: Floats, rng: np.random.Generator) -> Floats:
     """Silence, then sounds that are very quiet, at full scale, and clipped."""
     count = windows.shape[1]
-    noise = rng.uniform(-1, 1, count)
+    noise = rng.uniform(-1, 1, (count,))
     sounds = np.stack([synthesis.peak_normalised(sound) for sound in (*windows[:2], noise)])
     rows = [np.zeros((1, count)), VERY_QUIET_PEAK * sounds, sounds, np.clip(30 * sounds, -1, 1)]
     return np.concatenate(rows).astype(np.float32)

@@ -15,6 +15,8 @@ from ai_edge_litert import schema_py_generated as schema
 from snoreml.runtime.description import Floats
 
 SCHEMA_VERSION = 3
+# Smaller layers, such as the first and the last, would save little and lose the most.
+FEWEST_SHRUNK_WEIGHTS = 1024
 OLD_OPERATOR_LIMIT = schema.BuiltinOperator.PLACEHOLDER_FOR_GREATER_OP_CODES
 # The first versions of these operators that take every form used here.
 OPERATOR_VERSIONS = {"DEQUANTIZE": 5, "CONV_2D": 6}
@@ -31,6 +33,16 @@ def _filled(table: str, **fields: Any) -> Any:
     for name, value in fields.items():
         setattr(content, name, value)
     return content
+
+
+def _rounded(array: Floats, channel_axis: int) -> Floats:
+    """Each channel keeps its sum, so that errors do not add up over the all-positive inputs."""
+    by_channel = np.moveaxis(array, channel_axis, 0)
+    rows = by_channel.reshape(len(by_channel), -1)
+    below = np.floor(rows)
+    rank = (below - rows).argsort(axis=1).argsort(axis=1)
+    rounded = below + (rank < np.round((rows - below).sum(axis=1, keepdims=True)))
+    return np.moveaxis(rounded.clip(-127, 127).reshape(by_channel.shape), 0, channel_axis)
 
 
 class TfliteGraph:
@@ -55,13 +67,13 @@ class TfliteGraph:
 
     def weights(self, array: Floats, channel_axis: int = 0) -> Value:
         """Learnt weights, stored in the graph's weight type and widened when the model loads."""
-        if self._weight_type == "float32":
+        if self._weight_type == "float32" or array.size < FEWEST_SHRUNK_WEIGHTS:
             return self.constant(array)
         if self._weight_type == "float16":
             return self("DEQUANTIZE", [self.constant(array, "float16")], array.shape)
         others = tuple(axis for axis in range(array.ndim) if axis != channel_axis)
         scale = np.maximum(np.abs(array).max(others, keepdims=True) / 127, 1e-12)
-        stored = self.constant(np.round(array / scale), "int8")
+        stored = self.constant(_rounded(array / scale, channel_axis), "int8")
         self._tensors[-1].quantization = _filled(
             "QuantizationParameters",
             scale=scale.ravel().tolist(),

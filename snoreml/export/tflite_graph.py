@@ -118,7 +118,7 @@ def _layer(add: TfliteGraph, layer: layers.Layer, values: Value) -> Value:
         case layers.Dense():
             values = _dense(add, values, add.weights(layer.weight), layer.bias)
         case layers.Pool():
-            size = {"filterHeight": layer.kernel[0], "filterWidth": layer.kernel[1]}
+            size: Any = {"filterHeight": layer.kernel[0], "filterWidth": layer.kernel[1]}
             operator = f"{layer.kind.upper()}_POOL_2D"
             values = add(operator, [values], options="Pool2DOptions", **size, **_sliding(layer))
         case layers.Flatten():

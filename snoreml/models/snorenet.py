@@ -28,7 +28,7 @@ def build(
     for channels, kernel_frames, kernel_bands, frame_stride, band_stride in convolutions:
         kernel, stride = (kernel_frames, kernel_bands), (frame_stride, band_stride)
         convolution = nn.Conv2d(channels_in, channels, kernel, stride, bias=False)
-        layers += [convolution, nn.BatchNorm2d(channels), nn.ReLU()]
+        layers += [convolution, nn.BatchNorm2d(channels), nn.ReLU(inplace=True)]
         frames = (frames - kernel_frames) // frame_stride + 1
         bands = (bands - kernel_bands) // band_stride + 1
         channels_in = channels

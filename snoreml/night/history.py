@@ -47,7 +47,7 @@ def nights_table(nights: list[Night]) -> str:
     ]
     table = aligned([("Night of", "From", "Listened", "Snoring", "Share", "Snores", ""), *rows])
     is_marked = any(night.is_unfinished for night in nights)
-    return table + "\n* still running, or cut off by a kill or a power cut" * is_marked
+    return table + "\n* still running, or cut off by a fault, a kill or a power cut" * is_marked
 
 
 def week_chart(nights: list[Night], last: date | None) -> str:

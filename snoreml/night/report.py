@@ -55,7 +55,7 @@ def _episode_s(episode: list[Snore]) -> float:
 def _tiles(recording: Recording) -> str:
     snores, episodes = recording.snores, recording.episodes
     longest = f"longest {duration_text(max(map(_episode_s, episodes)))}" if episodes else "none"
-    share = f"{recording.share:.1%} of {duration_text(recording.duration_s)}"
+    share = f"{recording.share:.1%} of the time"
     tiles = [
         ("Snoring time", duration_text(recording.snoring_s), share),
         ("Snores an hour", f"{recording.snores_per_hour:,.0f}", f"{len(snores):,} in all"),
@@ -103,7 +103,9 @@ def _players(recording: Recording, count: int) -> str:
 
 
 def _details(recording: Recording, clips: int) -> str:
-    chart = _card("Timeline", timeline.timeline(recording))
+    chart = _card(
+        f"Timeline of {duration_text(recording.duration_s)}", timeline.timeline(recording)
+    )
     return _tiles(recording) + chart + _episodes(recording.episodes) + _players(recording, clips)
 
 

@@ -1,5 +1,6 @@
 """Scorers that run exported graphs in ONNX Runtime or LiteRT."""
 
+import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -50,11 +51,15 @@ class _SplitScorer:
     def __init__(self, description: Description, path: Path, threads: int = 1) -> None:
         self.description = description
         self._session = onnx_session(path)
+        self._threads = threads
         self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
 
     def _in_pieces(self, run: Callable[[Floats], Floats], audio: Floats, windows: int) -> Floats:
         hop, window = self.description.hop_samples, self.description.window_samples
         count = self.description.complete_windows(len(audio))
+        # Equal pieces of at most `windows`, and as many for each thread.
+        rounds = math.ceil(count / windows / self._threads)
+        windows = math.ceil(count / rounds / self._threads) if count else 1
         pieces = [
             audio[first * hop : (min(first + windows, count) - 1) * hop + window]
             for first in range(0, count, windows)

@@ -1,6 +1,7 @@
 """A detector as an MLflow model: its checkpoint, and this module's name as the loader."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +36,8 @@ def save_pyfunc(detector: Detector, folder: Path, run_id: str) -> None:
     signature = ModelSignature(
         Schema([TensorSpec(float32, (-1, -1))]), Schema([TensorSpec(float32, (-1, 2))])
     )
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*An input example was not provided")
         save_detector(detector, Path(scratch) / "checkpoint")
         mlflow.pyfunc.save_model(
             str(folder),

@@ -9,9 +9,9 @@ from snoreml.data.motion import save_motion
 from snoreml.runtime.audio import write_wav
 from snoreml.runtime.errors import UserError
 from snoreml.training.classical import flanagan2014, phan, shin2014
-from snoreml.training.classical.episodes import collect_episodes
+from snoreml.training.classical.episodes import Episodes, collect_episodes
 from snoreml.training.classical.fitting import fit_episodes, fit_low_energy
-from snoreml.training.classical.selection import grouped_folds, rank_features
+from snoreml.training.classical.selection import grouped_folds, rank_features, search
 from snoreml.training.context import FitContext
 from snoreml.training.runs import resolve_run
 from tests.classical.sounds import NIGHT, RATE, hiss, resonant, room, snore
@@ -57,7 +57,8 @@ def test_balancing_follows_the_weights_and_folds_keep_groups_whole():
     for fitting, held_out in grouped_folds(episodes, 0):
         assert not set(groups[fitting]) & set(groups[held_out])
     heavy = clip_of(hiss, "other", "heavy", count=24, weight=1e6)
-    drawn = collect_episodes(detector, [*clips, heavy]).balanced(0)
+    episodes = collect_episodes(detector, [*clips, heavy])
+    drawn = episodes[episodes.balanced(0)]
     assert drawn.of_clips("group")[~drawn.is_snore].tolist() == ["heavy"] * 24
 
 
@@ -66,6 +67,15 @@ def test_ranking_puts_the_telling_feature_first():
     rows = np.random.default_rng(0).normal(size=episodes.rows.shape)
     rows[:, 8] += 5 * episodes.is_snore
     assert [ranks[8] for ranks in rank_features(replace(episodes, rows=rows)).values()] == [1] * 5
+
+
+def test_a_useless_feature_scores_chance_beside_one_large_group():
+    is_snore = np.arange(4000) < 2000
+    groups = np.where(np.arange(4000) < 1500, 0, np.arange(4000) % 100 + 1)
+    clips = np.array([Clip("", "snore", str(group), "train", "test") for group in groups])
+    rows = np.random.default_rng(0).normal(size=(4000, 16))
+    episodes = Episodes(rows, is_snore, clips, np.zeros((4000, 2)))
+    assert search(untrained("knn"), episodes, [(0,)], 0)[0,] == pytest.approx(0.5, abs=0.04)
 
 
 @pytest.mark.parametrize("model", ["knn", "qda"])

@@ -29,7 +29,7 @@ def test_a_clip_is_a_mapped_span(clip):
     audio = load_clip(replace(clip, start_s=0.5, end_s=1.25), RATE)
     assert np.array_equal(audio, read_audio("a.wav", RATE)[8000:20000])
     assert isinstance(audio.base.base.obj, mmap.mmap) and not audio.flags.writeable
-    with pytest.raises(UserError, match="holds 2.00 s"):
+    with pytest.raises(UserError, match=r"holds 2\.00 s"):
         load_clip(replace(clip, start_s=5), RATE)
 
 

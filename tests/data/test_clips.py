@@ -34,7 +34,7 @@ def sound(name="a.wav", seed=0):
     "text",
     [
         "url,start,end,label,group,licence\né.wav,61.5,63,snore,anna,CC0\n",
-        "My clips\n\nPath;Start (s);Duration;Label;Person;License\n;;\né.wav;61,5;1,5;Snoring;Anna;CC0",
+        "Mine\n\nPath;Start (s);Duration;Label;Person;License\n;;\né.wav;61,5;1,5;Snoring;Anna;CC0",
         "file\tonset\toffset\tclass\tgroup\tlicence\né.wav\t1:01.5\t0:01:03\t1\tanna\tCC0\n",
     ],
 )
@@ -55,7 +55,7 @@ def test_audioset_segments():
         "# Segments csv created Sun Mar  5 10:54:31 2017\n"
         "# YTID, start_seconds, end_seconds, positive_labels\n"
         '--aaaaaaaaa, 30.000, 40.000, "/m/09x0r,/m/01d3sd"\n'
-        '12345678901, 0.000, 10.000, "/m/09x0r,/t/dd00088"\n'
+        '12345678901;0;10,0;" ""/m/09x0r";"/t/dd00088""";;\n'
         'c_ccccccccc, 0.000, 10.000, "/m/09x0r,/m/07q0yl5"\n'
     )
     assert [(e.group, e.label, e.start_s, e.end_s) for e in found] == [

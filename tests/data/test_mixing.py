@@ -10,7 +10,7 @@ from snoreml.data.activity import active_spans
 from snoreml.data.cache import load_clip
 from snoreml.data.manifest import SPLITS, Clip, Manifest
 from snoreml.data.mixed import build_mixed
-from snoreml.data.mixing import Mixer
+from snoreml.data.mixing import Mixer, MixOnTheFly
 from snoreml.data.night_set import build_nights
 from snoreml.data.nights import compose_night
 from snoreml.runtime.audio import read_audio, write_wav
@@ -67,6 +67,16 @@ def test_a_mixture_depends_on_its_seed_and_key_alone(base):
     assert np.array_equal(mixer.mix(SNORE, (0, 7)), first) and not np.allclose(first, other)
     assert not np.allclose(Mixer(base, "train", RATE, seed=1).mix(SNORE, (0, 7)), first)
     assert 0 < mixer.mix(np.zeros(RATE, np.float32), 0).std() < 0.01
+
+
+def test_on_the_fly_follows_the_generator_that_training_seeds(base):
+    transform = MixOnTheFly(base, snr_db=10, room_share=0, microphone_share=0)
+    np.random.seed(0)
+    first, second = transform(SNORE, RATE), transform(SNORE, RATE)
+    np.random.seed(0)
+    assert np.array_equal(transform(SNORE, RATE), first) and not np.allclose(first, second)
+    assert ratio_db(SNORE[SPAN], (first - SNORE)[SPAN]) == pytest.approx(10, abs=0.5)
+    assert MixOnTheFly(base, p=0)(SNORE, RATE) is SNORE
 
 
 def test_mistakes_in_mixing(base):

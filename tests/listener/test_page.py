@@ -28,7 +28,7 @@ def test_a_night_from_the_page(bundle):
         assert page.url == listener.url
 
         rows, bars = page.locator("#nights tbody tr"), page.locator("#week b")
-        expect(rows.first).to_have_text("9 Mar 2020from 23:008 h 00 min1 h 48 min22.5%")
+        expect(rows.first).to_have_text("9 Mar2020, 23:008 h 00 min1 h 48 min22.5%")
         page.get_by_role("button", name="Show all 9").click()
         expect(rows).to_have_count(9)
         page.get_by_label("Last of the seven nights").fill("2020-03-05")

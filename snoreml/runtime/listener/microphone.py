@@ -1,10 +1,14 @@
 """One continuous PortAudio stream, opened again whenever the device goes away."""
 
+import atexit
 import contextlib
 import queue
+import threading
 import time
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from snoreml.runtime.description import Floats
 from snoreml.runtime.errors import UserError, unknown_choice
@@ -13,10 +17,11 @@ from snoreml.runtime.listener.resample import Resampler
 from snoreml.runtime.listener.sources import NO_AUDIO, POLL_S, Lost, Source
 
 BLOCK_S = 0.1
-# Scoring or a slow SD card may fall this far behind before any audio is dropped.
-BACKLOG_S = 120
+# Scoring or a slow SD card may fall two minutes behind before any audio is dropped.
+BACKLOG_BLOCKS = 1200
 STALL_S = 5.0
 RETRY_S = 2.0
+CLOSE_S = 1.0
 
 
 def _sounddevice() -> Any:
@@ -47,45 +52,60 @@ def find_microphone(name: str | None) -> dict[str, Any]:
     return dict((exact + partial)[0])
 
 
-def _capture(
-    device: dict[str, Any], rate: int, sample_rate: int, is_wanted: Callable[[], bool]
-) -> Source:
-    arrived: queue.Queue[tuple[float, Floats, bool]] = queue.Queue(round(BACKLOG_S / BLOCK_S))
-    has_dropped = False
+class _Capture:
+    """One stream, from its opening until it is closed or goes silent."""
 
-    def take(frames: Floats, _count: int, _times: Any, flags: Any) -> None:
-        nonlocal has_dropped
+    def __init__(self, name: str | None, rate: int | None, sample_rate: int) -> None:
+        sounddevice = _sounddevice()
+        # PortAudio lists devices only as it starts, and sounddevice has no public way to ask.
+        with contextlib.suppress(sounddevice.PortAudioError):
+            sounddevice._terminate()
+        sounddevice._initialize()
+        device = find_microphone(name)
+        rate = rate or round(device["default_samplerate"])
+        self._name = device["name"]
+        self._resampler = Resampler(rate, sample_rate)
+        self._arrived: queue.Queue[tuple[float, Floats, bool]] = queue.Queue(BACKLOG_BLOCKS)
+        self._has_dropped = False
+        self._stream = sounddevice.InputStream(
+            device=device["index"],
+            samplerate=rate,
+            channels=1,
+            dtype="float32",
+            blocksize=round(BLOCK_S * rate),
+            latency=4 * BLOCK_S,
+            callback=self._take,
+        )
+        # Closing waits on the driver, and a driver that has hung may never answer.
+        self.closer = threading.Thread(target=self._stream.close, daemon=True)
+
+    def _take(self, frames: Floats, _count: int, _times: Any, flags: Any) -> None:
+        follows_gap = self._has_dropped or flags.input_overflow
         try:
-            arrived.put_nowait((steady_s(), frames.copy(), has_dropped or flags.input_overflow))
-            has_dropped = False
+            self._arrived.put_nowait((steady_s(), frames[:, 0].copy(), follows_gap))
+            self._has_dropped = False
         except queue.Full:
-            has_dropped = True
+            self._has_dropped = True
 
-    resampler = Resampler(rate, sample_rate)
-    stream = _sounddevice().InputStream(
-        device=device["index"],
-        samplerate=rate,
-        channels=1,
-        dtype="float32",
-        blocksize=round(BLOCK_S * rate),
-        latency=4 * BLOCK_S,
-        callback=take,
-    )
-    with contextlib.closing(stream):
-        stream.start()
-        heard_s = steady_s()
-        while is_wanted():
-            try:
-                at_s, frames, follows_gap = arrived.get(timeout=POLL_S)
-            except queue.Empty:
-                if not stream.active or steady_s() - heard_s > STALL_S:
-                    raise UserError(f"{device['name']} stopped sending audio.") from None
-                yield NO_AUDIO
-                continue
-            if follows_gap or at_s - heard_s > STALL_S:
-                yield Lost("Audio was dropped, because this computer was busy or asleep.")
-            heard_s = at_s
-            yield resampler.push(frames[:, 0])
+    def blocks(self, is_wanted: Callable[[], bool]) -> Source:
+        try:
+            self._stream.start()
+            heard_s = steady_s()
+            while is_wanted():
+                try:
+                    at_s, audio, follows_gap = self._arrived.get(timeout=POLL_S)
+                except queue.Empty:
+                    if not self._stream.active or steady_s() - heard_s > STALL_S:
+                        raise UserError(f"{self._name} stopped sending audio.") from None
+                    yield NO_AUDIO
+                    continue
+                if follows_gap or at_s - heard_s > STALL_S:
+                    yield Lost("Audio was dropped, because this computer was busy or asleep.")
+                heard_s = at_s
+                yield self._resampler.push(np.nan_to_num(audio).clip(-1, 1))
+        finally:
+            self.closer.start()
+            self.closer.join(CLOSE_S)
 
 
 def microphone_blocks(
@@ -93,20 +113,21 @@ def microphone_blocks(
 ) -> Source:
     """Never ends. The device is open only while `is_wanted()`."""
     sounddevice = _sounddevice()
-    retry_at_s = 0.0
-    while True:
-        if not is_wanted() or steady_s() < retry_at_s:
-            time.sleep(POLL_S)
-            yield NO_AUDIO
-            continue
-        try:
-            # PortAudio lists devices only as it starts, and sounddevice has no public way to ask.
-            with contextlib.suppress(sounddevice.PortAudioError):
-                sounddevice._terminate()
-            sounddevice._initialize()
-            device = find_microphone(name)
-            device_rate = rate or round(device["default_samplerate"])
-            yield from _capture(device, device_rate, sample_rate, is_wanted)
-        except (UserError, sounddevice.PortAudioError) as error:
-            retry_at_s = steady_s() + RETRY_S
-            yield Lost(str(error))
+    capture, retry_at_s = None, 0.0
+    try:
+        while True:
+            if not is_wanted() or steady_s() < retry_at_s:
+                time.sleep(POLL_S)
+                yield NO_AUDIO
+                continue
+            try:
+                if capture and capture.closer.is_alive():
+                    raise UserError("The microphone's driver has hung. Unplug it and plug it in.")
+                capture = _Capture(name, rate, sample_rate)
+                yield from capture.blocks(is_wanted)
+            except (UserError, sounddevice.PortAudioError) as error:
+                retry_at_s = steady_s() + RETRY_S
+                yield Lost(str(error))
+    finally:
+        if capture and capture.closer.is_alive():
+            atexit.unregister(sounddevice._exit_handler)  # it would wait on that driver too

@@ -41,7 +41,7 @@ class Night:
 
     @property
     def is_unfinished(self) -> bool:
-        return self.sessions[-1].ending is None
+        return self.sessions[-1].ending in (None, "failed")
 
 
 def read_nights(folder: Path) -> tuple[list[Night], list[str]]:

@@ -48,7 +48,7 @@ class Episodes:
         snores, groups = self.is_snore.sum(), len(set(self.of_clips("group")))
         return f"{snores} snores and {len(self) - snores} other sounds from {groups} groups"
 
-    def balanced(self, seed: int) -> "Episodes":
+    def balanced(self, seed: int) -> Indices:
         """All of the rarer class and as many of the other, drawn by their clips' weights."""
         generator, weights = np.random.default_rng(seed), self.of_clips("weight")
         classes = np.flatnonzero(self.is_snore), np.flatnonzero(~self.is_snore)
@@ -57,7 +57,7 @@ class Episodes:
             generator.choice(members, count, False, weights[members] / weights[members].sum())
             for members in classes
         ]
-        return self[np.sort(np.concatenate(drawn))]
+        return np.sort(np.concatenate(drawn))
 
 
 def _fullest_views(spans: Indices) -> Indices:

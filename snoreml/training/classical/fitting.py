@@ -40,11 +40,10 @@ def with_motion(detector: EpisodeDetector, motion: str) -> EpisodeDetector:
 def search_features(
     detector: EpisodeDetector, episodes: Episodes, seed: int
 ) -> dict[Columns, float]:
-    """The search of the detector's paper, on sound alone, cross-validated with equal classes."""
-    drawn = episodes.balanced(seed)
+    """The search of the detector's paper, on sound alone."""
     if isinstance(detector, NeighbourDetector):
-        return search(with_motion(detector, "none"), drawn, top_combinations(episodes), seed)
-    return search(detector, drawn, all_pairs(), seed)
+        return search(with_motion(detector, "none"), episodes, top_combinations(episodes), seed)
+    return search(detector, episodes, all_pairs(), seed)
 
 
 def fit_episodes(detector: EpisodeDetector, manifest: Manifest, context: FitContext) -> None:
@@ -54,7 +53,7 @@ def fit_episodes(detector: EpisodeDetector, manifest: Manifest, context: FitCont
         columns, accuracy = next(iter(search_features(detector, episodes, context.seed).items()))
         context.log_metrics({"search_accuracy": accuracy}, 0)
     # With equal classes, a vote among neighbours has uniform priors too.
-    drawn = episodes.balanced(context.seed)
+    drawn = episodes[episodes.balanced(context.seed)]
     detector.fit(drawn.rows, drawn.is_snore, columns)
     context.log_metrics({"train_episodes": len(drawn)}, 0)
     print(f"Fitted features {feature_numbers(columns)} on {drawn.summary}.", file=sys.stderr)

@@ -83,9 +83,7 @@ def protocol(
     combinations = search_features(detector, episodes, context.seed)
     columns = tuple(detector.chosen_columns or next(iter(combinations)))
     shown = dict(list(combinations.items())[:COMBINATIONS_SHOWN])
-    shown |= selection.search(
-        with_motion(detector, "none"), episodes.balanced(context.seed), [columns], context.seed
-    )
+    shown |= selection.search(with_motion(detector, "none"), episodes, [columns], context.seed)
     rows = [[selection.feature_numbers(c), papers.percent(share)] for c, share in shown.items()]
     blocks = [
         f"Episodes of the training and validation splits: {episodes.summary}.",

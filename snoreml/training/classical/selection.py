@@ -92,6 +92,8 @@ def search(
 ) -> dict[Columns, float]:
     """Each candidate's cross-validated balanced accuracy, the best first."""
     folds = grouped_folds(episodes, seed) or random_folds(episodes, seed)
+    # Fold by fold: holding out a large group of snores would otherwise tip the vote against them.
+    folds = [(fitting[episodes[fitting].balanced(seed)], held_out) for fitting, held_out in folds]
     decisions = {c: held_out_decisions(detector, episodes, c, folds) for c in candidates}
     accuracies = {c: balanced_accuracy(episodes.is_snore, d) for c, d in decisions.items()}
     return dict(sorted(accuracies.items(), key=lambda item: -item[1]))

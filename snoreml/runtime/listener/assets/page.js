@@ -90,10 +90,11 @@ function bar({ date, snoring_s }, highest) {
 
 function row(night) {
   const isThisYear = night.date.startsWith(new Date().getFullYear());
-  const extra = isThisYear ? { weekday: "short" } : { year: "numeric" };
-  const date = day(night.date, { day: "numeric", month: "short", ...extra });
+  const date = day(night.date, { day: "numeric", month: "short" });
+  const more = day(night.date, isThisYear ? { weekday: "short" } : { year: "numeric" });
+  const note = element("small", `${more}, ${night.started}`);
   const figures = [night.listened, night.snoring, night.share].map((text) => element("td", text));
-  return element("tr", element("td", date, element("small", `from ${night.started}`)), ...figures);
+  return element("tr", element("td", date, note), ...figures);
 }
 
 async function showNights() {

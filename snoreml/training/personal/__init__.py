@@ -1,0 +1,1 @@
+"""Fine-tuning for one person and room."""

@@ -1,0 +1,132 @@
+"""Adapt a detector to a user, and keep the result only if it is better and has not forgotten."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from snoreml.data.settings import check_number
+from snoreml.models.detector import Detector
+from snoreml.models.neural import NeuralDetector
+from snoreml.runtime.errors import UserError, unknown_choice
+from snoreml.training.mixtures.generated import bedroom_takes, steady_takes
+from snoreml.training.personal.errors import Verdicts
+from snoreml.training.personal.recordings import UserTakes
+from snoreml.training.personal.weights import fit_weights
+
+METHODS = ("weights", "threshold")
+# How far the threshold may move, in log-odds, after new weights and on its own.
+THRESHOLD_REACH = {"weights": 1.0, "threshold": 4.0}
+# Shares of the way from the base weights to the fitted ones, tried until one has not forgotten.
+BLENDS = (1.0, 0.6, 0.3)
+REHEARSED_SLEEPERS, GUARD_SLEEPERS, STEADY_SOUNDS = 12, 6, 12
+# Apart from the seeds of data=demo.
+GENERATED_SEED = 7_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "weights"
+    steps: int = 200
+    learning_rate: float = 3e-4
+    # How much the balanced error on generated sleepers and households may rise.
+    max_forgetting: float = 0.05
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise unknown_choice("method", self.method, METHODS)
+        check_number("steps", self.steps, 1, whole=True)
+        check_number("learning_rate", self.learning_rate, 0, 1)
+        check_number("max_forgetting", self.max_forgetting, 0, 1)
+        check_number("seed", self.seed, 0, whole=True)
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How one detector does on the user's audio and on generated sounds."""
+
+    threshold: float
+    earlier: Verdicts
+    later: Verdicts
+    generated: Verdicts
+
+    def figures(self) -> dict[str, float]:
+        return {
+            "missed_snores": self.later.missed(self.threshold),
+            "false_alarm_s": self.later.false_alarms(self.threshold),
+            "errors": self.later.errors(self.threshold),
+            "earlier_errors": self.earlier.errors(self.threshold),
+            "generated_error": self.generated.balanced_error(self.threshold),
+            "threshold": self.threshold,
+        }
+
+    def rank(self) -> tuple[int, int]:
+        """The held-back audio decides. The rest breaks a tie, as when a false alarm came once."""
+        return self.later.errors(self.threshold), self.earlier.errors(self.threshold)
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    # The adapted detector, or a copy of the base.
+    detector: Detector
+    is_adapted: bool
+    has_forgotten: bool
+    before: Standing
+    after: Standing
+
+
+def _thresholds(standing: Standing, reach: float) -> list[float]:
+    """Those no worse on the earlier audio: the best first, and of equals the nearest."""
+    shifts = sorted(np.arange(-reach, reach + 0.01, 0.25), key=abs)
+    log_odds = logit(np.clip(standing.threshold, 1e-6, 1 - 1e-6))
+    tried = [float(expit(log_odds + shift)) if shift else standing.threshold for shift in shifts]
+    most = standing.earlier.errors(standing.threshold)
+    usable = [threshold for threshold in tried if standing.earlier.errors(threshold) <= most]
+    return sorted(usable, key=standing.earlier.errors)
+
+
+def _candidates(base: Detector, takes: UserTakes, settings: Settings) -> Iterator[Detector]:
+    candidate, rate = copy.deepcopy(base), base.description.sample_rate
+    if settings.method == "threshold" or not isinstance(candidate, NeuralDetector):
+        yield candidate
+        return
+    rehearsal = [
+        *bedroom_takes(REHEARSED_SLEEPERS, rate, GENERATED_SEED),
+        *steady_takes(STEADY_SOUNDS, rate, GENERATED_SEED),
+    ]
+    options = {"steps": settings.steps, "seed": settings.seed}
+    fit_weights(
+        candidate, takes.earlier, rehearsal, learning_rate=settings.learning_rate, **options
+    )
+    start, end = base.arrays(), copy.deepcopy(candidate.arrays())
+    for blend in BLENDS:
+        moved = {k: np.asarray(a + blend * (end[k] - a), a.dtype) for k, a in start.items()}
+        candidate.load_arrays(moved)
+        yield candidate
+
+
+def adapt(base: Detector, takes: UserTakes, settings: Settings) -> Adaptation:
+    if not takes.later:
+        raise UserError("Too little audio is left to hold some back. Give more recordings.")
+    guard = list(bedroom_takes(GUARD_SLEEPERS, base.description.sample_rate, GENERATED_SEED + 1))
+
+    def standing_of(detector: Detector) -> Standing:
+        verdicts = (Verdicts.of(detector, part) for part in (takes.earlier, takes.later, guard))
+        return Standing(detector.description.threshold, *verdicts)
+
+    before = after = standing_of(base)
+    limit = before.generated.balanced_error(before.threshold) + settings.max_forgetting
+    reach = THRESHOLD_REACH[settings.method if isinstance(base, NeuralDetector) else "threshold"]
+    for candidate in _candidates(base, takes, settings):
+        after = standing_of(candidate)
+        for threshold in _thresholds(after, reach):
+            if after.generated.balanced_error(threshold) <= limit:
+                after = replace(after, threshold=threshold)
+                candidate.description = replace(base.description, threshold=threshold)
+                is_better = after.rank() < before.rank()
+                kept = candidate if is_better else copy.deepcopy(base)
+                return Adaptation(kept, is_better, False, before, after)
+    return Adaptation(copy.deepcopy(base), False, True, before, after)

@@ -1,0 +1,61 @@
+"""A detector's errors on takes: snores missed, and seconds of false alarm."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from snoreml.runtime.description import Floats, Scorer
+from snoreml.training.mixtures.takes import Take
+
+Times = NDArray[np.float64]
+REACH_S = 0.3
+
+
+def centred_scores(scorer: Scorer, audio: Floats) -> tuple[Times, Floats]:
+    """Each window's centre and score."""
+    description = scorer.description
+    scores = scorer.score(description.padded(audio))
+    return np.arange(len(scores)) * description.hop_s + description.window_s / 2, scores
+
+
+def highest_in(centres_s: Times, scores: Floats, span_s: Sequence[float]) -> float:
+    """Of the windows centred in or beside the span, or else of the nearest."""
+    distance_s = np.maximum(span_s[0] - centres_s, centres_s - span_s[1])
+    return float(scores[distance_s <= max(REACH_S, distance_s.min())].max())
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """The highest score of each snore, and of each second of other sound."""
+
+    snores: Floats
+    other_seconds: Floats
+
+    @classmethod
+    def of(cls, scorer: Scorer, takes: Sequence[Take]) -> "Verdicts":
+        snores: list[float] = []
+        others: list[float] = []
+        for take in takes:
+            centres_s, scores = centred_scores(scorer, take.audio)
+            snores += [highest_in(centres_s, scores, span) for span in take.events or ()]
+            if not take.is_snore:
+                firsts = np.unique((centres_s - centres_s[0]).astype(int), return_index=True)[1]
+                others += np.maximum.reduceat(scores, firsts).tolist()
+        return cls(np.array(snores, np.float32), np.array(others, np.float32))
+
+    def missed(self, threshold: float) -> int:
+        return int((self.snores < threshold).sum())
+
+    def false_alarms(self, threshold: float) -> int:
+        return int((self.other_seconds >= threshold).sum())
+
+    def errors(self, threshold: float) -> int:
+        return self.missed(threshold) + self.false_alarms(threshold)
+
+    def balanced_error(self, threshold: float) -> float:
+        return (
+            self.missed(threshold) / max(1, len(self.snores))
+            + self.false_alarms(threshold) / max(1, len(self.other_seconds))
+        ) / 2

@@ -1,0 +1,34 @@
+"""Commands that train in a moment."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from snoreml.training.runs import resolve_run
+
+DATA = ("data=demo", "data.sleepers=7")
+FIT = ("fit.steps=6", "fit.batch_size=8", "fit.validations=2")
+RNN = ("train", *DATA, *FIT, "model=rnn", "model.units=8", "model.depth=1")
+RULE = ("train", *DATA, "model=ler")
+
+
+def start(*arguments, **options):
+    command = [sys.executable, "-m", "snoreml", *arguments]
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
+    )
+
+
+def wait_for_checkpoint(process):
+    earlier = set(Path(".snoreml/training").glob("*/resume.ckpt"))
+    while not set(Path(".snoreml/training").glob("*/resume.ckpt")) - earlier:
+        assert process.poll() is None, process.stdout.read()
+        time.sleep(0.005)
+
+
+def have_same_weights(first, second):
+    a, b = (resolve_run(run).detector().arrays() for run in (first, second))
+    return all(np.array_equal(a[name], b[name]) for name in a)
