@@ -1,46 +1,23 @@
 """Fit a neural detector on windows, with Lightning."""
 
 import math
-import warnings
 from collections.abc import Mapping
 
-import numpy as np
 import torch
-from torch import Tensor
 
 from snoreml.data.manifest import Manifest
 from snoreml.data.settings import check_number
-from snoreml.models.neural import BATCH_WINDOWS, NeuralDetector
-from snoreml.runtime.errors import DataWarning, UserError, unknown_choice
+from snoreml.models.neural import NeuralDetector
+from snoreml.runtime.errors import UserError, unknown_choice
 from snoreml.training.augment import Augmentation, Batches
 from snoreml.training.context import FitContext
 from snoreml.training.learner import CRITERIA, OPTIMISERS, SCHEDULES, Learner, Plan
-from snoreml.training.trainer import run_trainer
+from snoreml.training.validation import validation_set
 from snoreml.training.windows import WindowPool
 
 NORMALISATION_WINDOWS = 512
-VALIDATION_WINDOWS = 1200
 # However small the dataset, the passes never cut training shorter than this.
 MIN_STEPS = 200
-
-
-@torch.no_grad()
-def _validation_set(
-    detector: NeuralDetector, manifest: Manifest, whole_clips: bool
-) -> tuple[Tensor, Tensor] | None:
-    pool = WindowPool(manifest.split("val"), detector.description, whole_clips=whole_clips)
-    if pool.missing_labels:
-        warnings.warn(
-            f"data={manifest.name} has no '{pool.missing_labels[0]}' windows to validate on, "
-            "so the last weights are kept. Add recordings of more people or nights.",
-            DataWarning,
-            stacklevel=1,
-        )
-        return None
-    windows, is_snore = pool.sample(VALIDATION_WINDOWS, np.random.default_rng(0))
-    batches = torch.from_numpy(windows).split(BATCH_WINDOWS)
-    features = torch.cat([detector.network.features(batch) for batch in batches])
-    return features, torch.from_numpy(is_snore).float()
 
 
 def fit(
@@ -97,7 +74,7 @@ def fit(
     network.features.fit_normalisation(torch.cat(samples))
     plan = Plan(
         steps,
-        math.ceil(steps / validations),
+        validations,
         optimiser,
         learning_rate,
         weight_decay,
@@ -106,13 +83,8 @@ def fit(
         mixed_precision,
         workers,
     )
-    validation = _validation_set(detector, manifest, whole_clips)
+    validation = validation_set(detector, manifest, whole_clips)
     # Convolutions train a quarter faster with their channels last in memory.
     network.layers.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-    run_trainer(
-        Learner(network.train(), batches, validation, plan, context.log_metrics),
-        context,
-        max_epochs=math.ceil(steps / plan.steps_per_epoch),
-        reload_dataloaders_every_n_epochs=1,
-    )
+    Learner(network.train(), batches, validation, plan, context).fit(context)
     network.cpu().to(memory_format=torch.contiguous_format).eval()  # type: ignore[call-overload]

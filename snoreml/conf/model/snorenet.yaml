@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - /features: log_mel
+  - /fit: mixtures
 
 motion: none  # or magnitude, or binary
 
@@ -15,9 +16,8 @@ model:
   # [channels, kernel frames, kernel bands, frame stride, band stride]
   convolutions:
     - [16, 4, 4, 2, 2]
-    - [24, 4, 3, 2, 2]
-    - [32, 3, 3, 1, 2]
-    - [48, 2, 4, 2, 1]
+    - [32, 2, 3, 2, 2]
+    - [32, 3, 3, 2, 2]
+    - [48, 3, 4, 2, 1]
     - [48, 3, 1, 1, 1]
-    - [48, 3, 1, 2, 1]
   hidden_units: 32

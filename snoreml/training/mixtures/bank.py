@@ -11,6 +11,7 @@ from scipy.signal import oaconvolve
 from torch import Tensor
 from tqdm import tqdm
 
+from snoreml.data.synthesis import room_response
 from snoreml.features.spectral import SpectralFeatures
 from snoreml.models.yamnet import SNORING_CLASS
 from snoreml.runtime.description import Floats
@@ -45,14 +46,8 @@ class Bank:
 
 
 def _room_response(rng: np.random.Generator, rooms: Sequence[Floats], sample_rate: int) -> Floats:
-    if rooms and rng.random() < 0.25:
-        return rooms[rng.integers(len(rooms))]
-    decay_s = rng.uniform(0.15, 0.7)
-    time_s = np.arange(int(decay_s * sample_rate)) / sample_rate
-    tail = rng.standard_normal(len(time_s)) * 10 ** (-3 * time_s / decay_s) * (time_s > 0.003)
-    tail *= 10 ** (rng.uniform(-8, 8) / 20) / np.linalg.norm(tail)
-    tail[0] = 1
-    return tail.astype(np.float32)
+    is_measured = rooms and rng.random() < 0.25
+    return rooms[rng.integers(len(rooms))] if is_measured else room_response(rng, sample_rate)
 
 
 def _version(

@@ -13,7 +13,6 @@ from snoreml.training.mixtures.moments import Role
 from snoreml.training.mixtures.takes import steady_noise
 
 NOISE_COUNT = 96
-REFRESH_BATCHES = 50
 
 
 @dataclass(frozen=True)
@@ -52,12 +51,9 @@ class Sampler:
     def __init__(
         self, bank: Bank, features: SpectralFeatures, sample_rate: int, frames: int, mixing: Mixing
     ) -> None:
-
         self.bank, self.mixing, self.frames = bank, mixing, frames
         self.generator = torch.Generator()
         self.last_score = torch.full_like(bank.prior, 0.05)
-        self._batches = 0
-        self._cumulative: dict[Role, Tensor] = {}
         bin_hz = torch.linspace(0, sample_rate / 2, len(features.mel))
         self._band_hz = (bin_hz @ features.mel / features.mel.sum(0).clamp_min(1e-9)).clamp_min(20)
         rng = np.random.default_rng(0)
@@ -70,6 +66,7 @@ class Sampler:
         )
         self._noises = noises / noises.sum(2, keepdim=True).mean(1, keepdim=True)
         self._plain = self._normalised(bank.prior * (bank.role == Role.OTHER)).cumsum(0)
+        self.refresh()
 
     @staticmethod
     def _normalised(weights: Tensor) -> Tensor:
@@ -84,6 +81,7 @@ class Sampler:
         return torch.searchsorted(cumulative, draws * cumulative[-1], right=True)
 
     def refresh(self) -> None:
+        """Let the scores remembered so far decide which other sounds are drawn."""
         bank, mixing = self.bank, self.mixing
         snore, pause, other = (
             self._normalised(bank.prior * (bank.role == role))
@@ -168,9 +166,6 @@ class Sampler:
 
     def draw(self, count: int) -> Batch:
         mixing = self.mixing
-        if self._batches % REFRESH_BATCHES == 0:
-            self.refresh()
-        self._batches += 1
         moment = self._pick(self._chance, count)
         is_cut = self._uniform(count) < mixing.cut_share
         is_cut &= (self.bank.role[moment] != Role.PAUSE)[:, None]

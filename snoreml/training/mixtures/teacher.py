@@ -16,6 +16,7 @@ PEAK = 0.7
 
 class Teacher:
     def __init__(self) -> None:
+        yamnet.yamnet_file()  # a missing file is reported before any work
         self._model = yamnet.build()
 
     def scores(self, audio: Floats, sample_rate: int, centres_s: Floats, hop_s: float) -> Floats:

@@ -16,6 +16,7 @@ from snoreml.training.mixtures.takes import Take
 
 BATCH_WINDOWS = 48
 VERSIONS = 3
+REFRESH_STEPS = 20
 # The user's microphone and room are known, so they are varied less than in training.
 MIXING = Mixing(
     snore_share=0.4,
@@ -59,7 +60,9 @@ def fit_weights(
     learnt = [parameter for parameter in network.layers.parameters() if parameter.requires_grad]
     optimiser = torch.optim.Adam(learnt, learning_rate)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, steps)
-    for _ in trange(steps, desc="Fine-tuning", leave=False, disable=None):
+    for step in trange(steps, desc="Fine-tuning", leave=False, disable=None):
+        if step % REFRESH_STEPS == 0:
+            sampler.refresh()
         batch = sampler.draw(BATCH_WINDOWS)
         image = features.from_mel_power(batch.mel_power)
         with torch.no_grad():

@@ -1,0 +1,25 @@
+# Lightning on endless mixtures of mel spectrograms. docs/pretrained.md has the method.
+_target_: snoreml.training.mixtures.fit.fit
+_partial_: true
+steps: 4000
+batch_size: 64
+learning_rate: 0.01
+weight_decay: 0.05
+dropout: 0.1
+# How often to validate and to save a checkpoint.
+validations: 10
+# The final weights are a moving average over about this share of the steps.
+average_share: 0.1
+# yamnet finds the snores in whole clips and is imitated. auto takes it for real audio, if it can.
+teacher: auto  # or yamnet, or none
+# How much imitating the teacher's commonest classes counts, against 1 for the snore label.
+distillation: 10.0
+# Copies of each clip at other speeds and in other rooms. Memory grows with it.
+versions: 4
+# Generated hiss and hum, and generated sleepers with their households.
+steady_sounds: 100
+generated_sleepers: 0
+# How often a source's clips are drawn, against 1.
+source_weights: {khan: 1.0, breathing: 2.0}
+# Overrides the fields of snoreml.training.mixtures.sampler.Mixing: +fit.mixing.hard_share=0
+mixing: {}
