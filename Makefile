@@ -9,7 +9,7 @@ quoted = '$(subst ','\'',$(1))'
 keys = $(filter-out PYTHON VENV PORT BENCH SNOREML_% MLFLOW_%,$(given))
 OVERRIDES = $(foreach key,$(keys),$(call quoted,$(key)=$(value $(key))))
 
-.PHONY: install train export ui bench lint test
+.PHONY: install train export ui pretrained bench lint test
 
 install: $(VENV)/.installed
 
@@ -30,6 +30,9 @@ train export: $(VENV)/.installed
 ui: $(VENV)/.installed
 	MLFLOW_DISABLE_TELEMETRY=true DO_NOT_TRACK=true $(BIN)/mlflow ui --port $(PORT) \
 		--backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlflow.db}"
+
+pretrained: $(VENV)/.installed
+	@$(BIN)/python -m tools.pretrained
 
 bench: $(VENV)/.installed-dev
 	@$(BIN)/python -m benchmarks $(BENCH)

@@ -9,48 +9,19 @@ processes are held to `--threads` cores, so that decoding in another thread gets
 
 import argparse
 import json
-import subprocess
-import sys
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
 
 import av
 import numpy as np
 
 from benchmarks.classical import snoring
+from benchmarks.processes import measured, plain_errors
 from snoreml.evaluation.tables import markdown_table
 from snoreml.models.yamnet import yamnet_file
 from snoreml.runtime.audio import write_wav_blocks
-from snoreml.runtime.errors import UserError
 
 WAV_RATE, M4A_RATE, M4A_BIT_RATE = 16000, 44100, 64000
-# A child's peak memory starts at its parent's, so a small process stands between.
-MEASURE = """
-import os, resource, subprocess, sys, time
-if hasattr(os, "sched_setaffinity"):
-    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv[1])])
-start = time.perf_counter()
-subprocess.run(sys.argv[2:], check=True, stdout=subprocess.DEVNULL)
-used = resource.getrusage(resource.RUSAGE_CHILDREN)
-peak_bytes = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(time.perf_counter() - start, used.ru_utime + used.ru_stime, peak_bytes / 1e6)
-"""
-
-
-@dataclass(frozen=True)
-class Cost:
-    wall_s: float
-    cpu_s: float
-    peak_mb: float
-
-
-def measured(threads: int, *arguments: object) -> Cost:
-    command = [sys.executable, "-c", MEASURE, threads, sys.executable, "-m", *arguments]
-    result = subprocess.run([str(part) for part in command], capture_output=True, text=True)
-    if result.returncode:
-        sys.exit(result.stderr)
-    return Cost(*map(float, result.stdout.split()))
 
 
 def write_wav_night(path: Path, minutes: int) -> None:
@@ -113,10 +84,8 @@ def main() -> None:
     parser.add_argument("--run", default="pretrained")
     parser.add_argument("--formats", nargs="+", default=["wav", "m4a"], choices=["wav", "m4a"])
     options = parser.parse_args()
-    try:
+    with plain_errors():
         yamnet_file()
-    except UserError as error:
-        sys.exit(f"error: {error}")
     with tempfile.TemporaryDirectory() as scratch:
         rows = [compare(Path(scratch), suffix, options) for suffix in options.formats]
     headings = ["Night", "detect", "YAMNet", "Ratio", "By CPU time", "Peak memory", "On the part"]

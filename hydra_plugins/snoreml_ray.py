@@ -53,7 +53,7 @@ class RayLauncher(Launcher):
         try:
             import ray
         except ImportError as error:
-            raise UserError("Ray is not installed. Run `pip install 'snoreml[ray]'`.") from error
+            raise UserError("Ray is not installed. Run `pip install ray`.") from error
         local = {"num_cpus": self.cpus, "include_dashboard": False} if not self.address else {}
         try:
             # Even with usage statistics off, Ray's API server asks the cloud providers' metadata

@@ -88,7 +88,8 @@ def _analyses(
         scored = score_clips(detector, [one.clip for one in results.scored], condition)
         return Results(scored, detector.description).clip_metrics()
 
-    sections, figures = {}, {}
+    sections: dict[str, str] = {}
+    figures: dict[str, Metrics] = {}
     if settings["conditions"]:
         rows = {title: under(condition) for title, condition in CONDITIONS.items()}
         sections["Conditions"] = brief_table("Condition", rows)

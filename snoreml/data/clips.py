@@ -155,7 +155,8 @@ def build_clips(
         check_number("data.max_per_label", max_per_label, 1, whole=True)
     path = Path(str(path)).expanduser().absolute()
     entries = _first_of_each(read_clip_list(path, label, labels, encoding), max_per_label, path)
-    clips, stated = [], {}
+    clips: list[Clip] = []
+    stated: dict[str, str] = {}
     for entry, whole in _whole_clips(entries, path, licence, max_dead_share):
         if not (windows := list(_cut(whole, trim_silence, window_s))):
             _warn(f"{path}, line {entry.line} was skipped: nothing stands out in {whole.origin}.")

@@ -29,7 +29,7 @@ HOUSEHOLD_CLIPS = 2
 
 def _sleeping(kind: str, sleeper: synthesis.Sleeper, rng: Generator) -> tuple[Floats, list[Span]]:
     audio = np.zeros(round(CLIP_S * BUILD_RATE), np.float32)
-    events = []
+    events: list[Span] = []
     inhale = {"snoring": synthesis.snore, "breathing": synthesis.breath, "cough": synthesis.cough}
     start_s = rng.uniform(0.1, 2.0)
     while True:
@@ -54,6 +54,7 @@ def bedroom_sounds(index: int, seed: int) -> Iterator[tuple[str, Floats, list[Sp
     noise = synthesis.room_noise(rng, BUILD_RATE, CLIP_S)
     kinds = list(SOUNDS)
     noises = [kinds[(index * HOUSEHOLD_CLIPS + n) % len(kinds)] for n in range(HOUSEHOLD_CLIPS)]
+    events: list[Span]
     for kind in (*SLEEPER_KINDS, *noises):
         if kind in SOUNDS:
             sound, events = household(kind, rng, BUILD_RATE, CLIP_S), []

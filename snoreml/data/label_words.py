@@ -73,7 +73,7 @@ def _built_in(word: str) -> str | None:
 def _own_words(mapping: WordMapping) -> dict[str, str]:
     if not isinstance(mapping, Mapping):
         raise UserError(f"data.labels is {mapping!r}. Write it as +data.labels.WORD=other.")
-    own = {}
+    own: dict[str, str] = {}
     for key, value in mapping.items():
         words, meaning = (value, key) if isinstance(value, list | tuple) else ([key], value)
         if meaning not in MEANINGS:

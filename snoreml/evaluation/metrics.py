@@ -128,7 +128,7 @@ class Results:
         by_window = {
             **classification_metrics(is_snore, scores, self.threshold),
             "brier": _ratio(np.square(scores - is_snore).sum(), len(scores)),
-            "calibration_error": _ratio(np.abs(mean_scores - shares) @ counts, len(scores)),
+            "calibration_error": _ratio(np.sum(np.abs(mean_scores - shares) * counts), len(scores)),
         }
         return self.clip_metrics() | {f"window_{name}": v for name, v in by_window.items()}
 

@@ -35,7 +35,7 @@ class ScoredClip:
 
 
 def window_labels(
-    clip: Clip, snores: Spans, starts_s: NDArray[np.float64], description: Description
+    clip: Clip, snores: Spans, starts_s: NDArray[np.floating], description: Description
 ) -> NDArray[np.int8]:
     """A snore fills half the window's focus, or the focus holds half the snore.
 

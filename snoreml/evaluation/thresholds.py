@@ -1,9 +1,11 @@
 """Rules that pick a threshold on validation clips: `rule(detector, validation) -> float`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit, logit
 
 from snoreml.evaluation.metrics import Doubles, Results, precision_recall
 from snoreml.evaluation.scoring import ScoredClip
@@ -35,3 +37,24 @@ def false_alarm_budget(
             break
         chosen = float(threshold)
     return chosen
+
+
+def clip_shares(
+    detector: Scorer,
+    validation: Sequence[ScoredClip],
+    min_snoring_share: float = 0.9,
+    max_other_share: float = 0.02,
+) -> float:
+    """Midway, in log-odds, among the thresholds at which these shares of the clips fire.
+
+    Where none meets both, the limit on other clips wins.
+    """
+    snoring, others = (
+        np.sort([one.score for one in validation if one.clip.is_snore == wanted])[::-1]
+        for wanted in (True, False)
+    )
+    must_not_fire = others[min(int(max_other_share * len(others)), len(others) - 1)]
+    must_fire = snoring[min(max(1, math.ceil(min_snoring_share * len(snoring))), len(snoring)) - 1]
+    next_score = min((one.score for one in validation if one.score > must_not_fire), default=1.0)
+    bounds = np.clip([must_not_fire, max(must_fire, next_score)], 1e-9, 1 - 1e-9)
+    return float(expit(logit(bounds).mean()))

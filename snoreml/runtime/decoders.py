@@ -188,7 +188,8 @@ def _ffmpeg_chunks(path: Path, stream: Any, faults: list[str]) -> Iterator[Chunk
     def drain() -> Iterator[Chunk]:
         if queue.samples:
             for packed in packer.resample(queue.read()):
-                yield packed.sample_rate, packed.to_ndarray().reshape(packed.samples, -1)
+                samples = np.asarray(packed.to_ndarray(), np.float32)
+                yield packed.sample_rate, samples.reshape(packed.samples, -1)
 
     for frame in _frames_or_gaps(stream, faults):
         if isinstance(frame, float):  # silence in its place keeps later times right

@@ -28,14 +28,14 @@ class Augmentation:
 
     max_speed_change: float = 0.0
     background_share: float = 0.0
-    background_snr_db: Sequence[float] = (0, 25)
+    background_snr_db: tuple[float, float] = (0, 25)
     room_share: float = 0.0
     max_colour_db: float = 0.0
     narrowband_share: float = 0.0
     # Called as audiomentations' transforms are: (samples, sample_rate) -> samples
     transforms: Sequence[Callable[[Floats, int], Floats]] = ()
     noise_share: float = 0.0
-    noise_dbfs: Sequence[float] = (-95, -55)
+    noise_dbfs: tuple[float, float] = (-95, -55)
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -100,6 +100,7 @@ def plot_comparison(entries: Sequence[Entry], split: str, path: Path) -> None:
             label = f"{entry.name}{marks[entry.fingerprint]}, {speed}".replace("$", r"\$")
             (point,) = axes.plot(size_bytes, ap, "o", label=label)
             if entry.ap_bounds:
-                axes.vlines(size_bytes, *entry.ap_bounds, color=point.get_color(), alpha=0.6)
+                low, high = entry.ap_bounds
+                axes.vlines(size_bytes, low, high, color=point.get_color(), alpha=0.6)
         axes.set(xscale="log", ylim=UNIT_RANGE)
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=8)

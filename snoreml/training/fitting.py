@@ -85,6 +85,6 @@ def fit(
     )
     validation = validation_set(detector, manifest, whole_clips)
     # Convolutions train a quarter faster with their channels last in memory.
-    network.layers.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    network.layers.to(memory_format=torch.channels_last)
     Learner(network.train(), batches, validation, plan, context).fit(context)
-    network.cpu().to(memory_format=torch.contiguous_format).eval()  # type: ignore[call-overload]
+    network.cpu().to(memory_format=torch.contiguous_format).eval()

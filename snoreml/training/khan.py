@@ -31,7 +31,7 @@ COLUMNS = {
 def _one_seed(recipe: Recipe, public: Manifest, work_folder: Path) -> Metrics:
     khan = build_khan("random", recipe.seed)
     detector = recipe.fitted(khan, FitContext(recipe.seed, work_folder, trainer=recipe.trainer))
-    metrics = {}
+    metrics: Metrics = {}
     for title, manifest in (("khan", khan), ("public", public)):
         results = Results(score_clips(detector, manifest.split("test")), detector.description)
         metrics |= {f"{title}_{name}": value for name, value in results.metrics().items()}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import torch
@@ -17,7 +18,7 @@ from snoreml.training.stepped import SteppedModule, Validation, has_fast_bfloat1
 OPTIMISERS: dict[str, Callable[..., torch.optim.Optimizer]] = {
     "adamw": torch.optim.AdamW,
     # Keras's constants.
-    "rmsprop": lambda *given, **named: torch.optim.RMSprop(*given, alpha=0.9, eps=1e-7, **named),
+    "rmsprop": partial(torch.optim.RMSprop, alpha=0.9, eps=1e-7),
 }
 SCHEDULES: dict[str, Callable[[float], float]] = {
     "one_cycle": lambda done: min(10 * done, (1 + math.cos(math.pi * done)) / 2),

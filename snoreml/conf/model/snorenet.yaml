@@ -5,6 +5,10 @@ defaults:
 
 motion: none  # or magnitude, or binary
 
+# Events in at least 90% of the snoring validation clips, and at most 2% of the others.
+calibration:
+  _target_: snoreml.evaluation.thresholds.clip_shares
+
 model:
   name: snorenet
   features: ${features}

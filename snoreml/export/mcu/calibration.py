@@ -101,6 +101,6 @@ def store_activation_ranges(detector: Detector, windows: Floats, audio: str) -> 
 
 def stored_ranges(detector: Detector) -> Ranges | None:
     """None if there are none, or if the weights have changed since, as fine-tuning does."""
-    ranges = detector.provenance.get(PROVENANCE_KEY) or {}
+    ranges: Any = detector.provenance.get(PROVENANCE_KEY) or {}
     made_for = ranges.get("format_version"), ranges.get("weights_sha256")
     return ranges if made_for == (FORMAT_VERSION, _weights_sha256(detector)) else None

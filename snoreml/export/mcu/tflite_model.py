@@ -25,7 +25,8 @@ class _Int8Graph(TfliteGraph):
         return value
 
     def add(self, scale: Scale, *operator: Any, **fields: Any) -> Value:
-        return self.scaled(self(*operator, dtype="int8", **fields), scale.step, scale.zero_point)
+        fields["dtype"] = "int8"
+        return self.scaled(self(*operator, **fields), scale.step, scale.zero_point)
 
 
 def _add_stage(graph: _Int8Graph, stage: QuantisedStage, image: Value) -> Value:

@@ -32,7 +32,7 @@ def burg_predictor(signal: Doubles, order: int) -> tuple[Doubles, float]:
         reflection = 2 * (forward @ backward) / energy
         coefficients[:step] -= reflection * coefficients[:step][::-1]
         coefficients[step] = reflection
-        error_share *= max(1 - reflection**2, EXACT_FIT)
+        error_share *= max(1 - float(reflection) ** 2, EXACT_FIT)
         forward, backward = (
             forward[1:] - reflection * backward[1:],
             backward[:-1] - reflection * forward[:-1],

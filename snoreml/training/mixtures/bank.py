@@ -46,8 +46,9 @@ class Bank:
 
 
 def _room_response(rng: np.random.Generator, rooms: Sequence[Floats], sample_rate: int) -> Floats:
-    is_measured = rooms and rng.random() < 0.25
-    return rooms[rng.integers(len(rooms))] if is_measured else room_response(rng, sample_rate)
+    if rooms and rng.random() < 0.25:
+        return rooms[int(rng.integers(len(rooms)))]
+    return room_response(rng, sample_rate)
 
 
 def _version(

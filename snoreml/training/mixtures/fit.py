@@ -103,8 +103,8 @@ def fit(
     frames = features.settings.frame_count(description.window_samples)
     sampler = Sampler(bank, features, rate, frames, checked_mixing)
     validation = validation_set(detector, manifest)
-    network.layers.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    network.layers.to(memory_format=torch.channels_last)
     learner = MixtureLearner(network.train(), sampler, validation, checked_plan, context)
     learner.fit(context)
     network.layers.load_state_dict(learner.average.module.state_dict())
-    network.cpu().to(memory_format=torch.contiguous_format).eval()  # type: ignore[call-overload]
+    network.cpu().to(memory_format=torch.contiguous_format).eval()

@@ -6,6 +6,7 @@ import numpy as np
 import soxr
 
 from snoreml.data import demo
+from snoreml.data.cache import BUILD_RATE
 from snoreml.training.mixtures.takes import Take, steady_noise
 
 STEADY_S = 3
@@ -24,6 +25,6 @@ def bedroom_takes(
     """Simulated sleepers' snores, breaths and coughs, and their households."""
     for index in range(sleepers):
         for _, audio, events in demo.bedroom_sounds(index, seed):
-            audio = soxr.resample(audio.astype(np.float32), demo.SAMPLE_RATE, sample_rate)
+            audio = soxr.resample(audio.astype(np.float32), BUILD_RATE, sample_rate)
             group = f"generated-sleeper-{index}"
             yield Take(audio, bool(events), group, weight, tuple(events) or None, generated=True)

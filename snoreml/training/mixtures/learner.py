@@ -56,10 +56,13 @@ class MixtureLearner(SteppedModule):
         super().__init__(plan.steps, plan.validations, context)
         self.network, self.sampler, self.validation, self.plan = network, sampler, validation, plan
         layers = network.layers
-        self._head_start = next(i for i, x in enumerate(layers) if isinstance(x, nn.Linear))
+        self._head_start, width = next(
+            (index, layer.in_features)
+            for index, layer in enumerate(layers)
+            if isinstance(layer, nn.Linear)
+        )
         classes = sampler.bank.teacher.shape[1] if plan.distillation else 0
         # Only training has this second head, so the teacher costs the device nothing.
-        width = layers[self._head_start].in_features
         self.imitator = nn.Linear(width, classes) if classes else None
         decay = max(0.0, 1 - AVERAGE_EVERY_STEPS / max(1, plan.average_share * plan.steps))
         self.average = AveragedModel(

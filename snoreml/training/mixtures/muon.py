@@ -29,7 +29,10 @@ class Muon(torch.optim.AdamW):
         learnt = list(parameters)
         kernels = [p for p in learnt if p.ndim > 1 and len(p) > 1]
         rest = [p for p in learnt if p.ndim <= 1 or len(p) == 1]
-        groups = [{"params": kernels, "weight_decay": weight_decay}, {"params": rest}]
+        groups: list[dict[str, Any]] = [
+            {"params": kernels, "weight_decay": weight_decay},
+            {"params": rest},
+        ]
         super().__init__(groups, learning_rate, betas=(0.9, 0.99), weight_decay=0.0)
 
     @torch.no_grad()

@@ -1,5 +1,6 @@
 """Take back the label tracks and clips that `detect corrections=true` wrote and the user fixed."""
 
+import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -51,7 +52,7 @@ def _span_s(mark: _Mark, description: Description) -> tuple[float, float]:
 
 
 def _track_marks(folder: Path, track: str, recording: Path) -> list[_Mark]:
-    length_s = duration_s(recording) if recording.is_file() else None
+    length_s = (recording.is_file() and duration_s(recording)) or math.inf
     labels = read_labels(folder / track, duration_s=length_s, mapping={"snore?": "ignore"})
     return [_Mark(track, one.start_s, one.end_s, one.label) for one in labels]
 

@@ -1,0 +1,40 @@
+"""Train the shipped model again, and put it into the package: python -m tools.pretrained [RUN]
+
+With RUN, that finished run is packaged instead.
+"""
+
+import sys
+from pathlib import Path
+
+from benchmarks import peer
+from benchmarks.processes import plain_errors
+from snoreml import cli
+from snoreml.data.corpora import recipes
+from snoreml.data.public import build_public
+from snoreml.export.bundle import write_slim_bundle
+from snoreml.export.mcu.calibration import store_activation_ranges
+from snoreml.export.samples import manifest_samples
+from snoreml.runtime.places import pretrained_folder
+from snoreml.training.runs import resolve_run
+
+RUN_NAME = "snorenet-shipped"
+NOTES = Path(__file__).with_name("pretrained_notes.md")
+
+
+def package(run: str) -> None:
+    detector = resolve_run(run).detector()
+    samples = manifest_samples(build_public(), detector.description)
+    store_activation_ranges(detector, samples.calibration, samples.origin)
+    detector.provenance["terms"] = {name: recipe["terms"] for name, recipe in recipes().items()}
+    detector.provenance["notes"] = NOTES.read_text("utf-8").format(tables=peer.tables(detector))
+    write_slim_bundle(detector, pretrained_folder(), samples)
+    print(f"Wrote {pretrained_folder()}. Its README.md has the figures.")
+
+
+if __name__ == "__main__":
+    if not sys.argv[1:] and (
+        status := cli.main(["train", "experiment=pretrained", f"name={RUN_NAME}"])
+    ):
+        sys.exit(status)
+    with plain_errors():
+        package(sys.argv[1] if sys.argv[1:] else RUN_NAME)
