@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,8 @@ from snoreml.cli import QUIET_ENVIRONMENT, main
 
 os.environ.update(QUIET_ENVIRONMENT, SNOREML_OFFLINE="1")
 os.environ.pop("MLFLOW_TRACKING_URI", None)
+# A background job starts with Ctrl-C ignored, and the processes under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 # Tests see the corpora only by asking for the `corpora` fixture.
 CORPORA = Path(os.environ.pop("SNOREML_DATA", "datasets")).absolute()
 

@@ -6,10 +6,12 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from omegaconf import DictConfig, ListConfig
 
 from snoreml.export.bundle import export_bundle, write_slim_bundle
 from snoreml.export.destination import check_destination
+from snoreml.export.mcu.calibration import store_activation_ranges, stored_ranges
 from snoreml.export.rpi import export_rpi
 from snoreml.export.samples import generated_samples
 from snoreml.models.detector import Detector
@@ -24,6 +26,8 @@ from snoreml.training.personal.corrections import corrected_takes
 from snoreml.training.personal.recordings import UserTakes, room_takes, snoring_takes
 from snoreml.training.runs import ResolvedRun, resolve_run
 from snoreml.training.tracking import tracked_run
+
+CALIBRATION_WINDOWS = 72
 
 
 def _paths(value: Any) -> list[Path]:
@@ -50,6 +54,17 @@ def _destination(config: DictConfig, user: str, base: ResolvedRun) -> Path:
         raise UserError(f"{folder}: the base model is never changed. Give output= another folder.")
     check_destination(folder)
     return folder
+
+
+def _renew_activation_ranges(base: Detector, adapted: Detector, takes: UserTakes) -> None:
+    """So that the mcu target still calibrates on real sound, with no corpora on disk."""
+    if stored_ranges(base) and not stored_ranges(adapted):
+        description = adapted.description
+        own = [description.windows(description.padded(take.audio)) for take in takes.earlier]
+        rows = [window for windows in own for window in windows]
+        spread = rows[:: -(-len(rows) // CALIBRATION_WINDOWS)]
+        windows = np.concatenate([spread, generated_samples(description).calibration])
+        store_activation_ranges(adapted, windows, "the user's audio, and generated audio")
 
 
 def _write_bundle(detector: Detector, folder: Path) -> None:
@@ -82,6 +97,8 @@ def run(config: DictConfig) -> None:
         result = adapt(detector, takes, settings)
         print(f"\n{record.summary(result)}\n")
         record.note_in_card(result, tracked, user, base.name)
+        if result.is_adapted:
+            _renew_activation_ranges(detector, result.detector, takes)
         _write_bundle(result.detector, folder)
         tracked.log_metrics(record.metrics(result))
         tracked.set_tags({"adapted": str(result.is_adapted).lower()})

@@ -59,20 +59,16 @@ class Yamnet(Detector):
             raise UserError(f"{path}: a TFLite model, but not YAMNet. {FIX}")
         return interpreter
 
-    def class_scores(self, windows: Floats) -> Floats:
-        """[windows, WINDOW_SAMPLES] -> [windows, CLASS_COUNT]"""
-        interpreter = self._interpreter
+    def score(self, audio: Floats, motion: Floats | None = None) -> Floats:
+        interpreter, windows = self._interpreter, self.description.windows(audio)
         source, result = interpreter.get_input_details()[0], interpreter.get_output_details()[0]
-        scores = np.empty((len(windows), CLASS_COUNT), np.float32)
-        for row, window in zip(scores, windows, strict=True):
+        scores = np.empty(len(windows), np.float32)
+        for index, window in enumerate(windows):
             waveform = np.ascontiguousarray(window, np.float32).reshape(source["shape"])
             interpreter.set_tensor(source["index"], waveform)
             interpreter.invoke()
-            row[:] = interpreter.get_tensor(result["index"]).ravel()
+            scores[index] = interpreter.get_tensor(result["index"]).ravel()[SNORING_CLASS]
         return scores
-
-    def score(self, audio: Floats, motion: Floats | None = None) -> Floats:
-        return self.class_scores(self.description.windows(audio))[:, SNORING_CLASS].copy()
 
     def arrays(self) -> Arrays:
         return {}

@@ -12,14 +12,14 @@ validations: 10
 average_share: 0.1
 # yamnet finds the snores in whole clips and is imitated. auto takes it for real audio, if it can.
 teacher: auto  # or yamnet, or none
-# How much imitating the teacher's commonest classes counts, against 1 for the snore label.
-distillation: 10.0
+# How much imitating the teacher's last hidden layer counts, against 1 for the snore label.
+distillation: 2.0
 # Copies of each clip at other speeds and in other rooms. Memory grows with it.
 versions: 4
 # Generated hiss and hum, and generated sleepers with their households.
-steady_sounds: 100
+steady_sounds: 150
 generated_sleepers: 0
 # How often a source's clips are drawn, against 1.
-source_weights: {khan: 1.0, breathing: 2.0}
+source_weights: {khan: 0.5, breathing: 2.0}
 # Overrides the fields of snoreml.training.mixtures.sampler.Mixing: +fit.mixing.hard_share=0
 mixing: {}

@@ -13,14 +13,13 @@ from tqdm import tqdm
 
 from snoreml.data.synthesis import room_response
 from snoreml.features.spectral import SpectralFeatures
-from snoreml.models.yamnet import SNORING_CLASS
 from snoreml.runtime.description import Floats
 from snoreml.training.mixtures import moments
 from snoreml.training.mixtures.moments import MOMENT_S, Moments, Role
 from snoreml.training.mixtures.takes import Take
-from snoreml.training.mixtures.teacher import Teacher
+from snoreml.training.mixtures.teacher import Teacher, principal_parts
 
-TEACHER_CLASSES = 64
+TEACHER_AXES = 64
 # Snoring is scarce, so it gets this many times the versions of other sounds.
 SNORE_VERSION_FACTOR = 4
 
@@ -42,7 +41,7 @@ class Bank:
     role: Tensor
     prior: Tensor
     target: Tensor
-    teacher: Tensor  # [moments, TEACHER_CLASSES or 0]
+    teacher: Tensor  # [moments, TEACHER_AXES], or no columns without a teacher
 
 
 def _room_response(rng: np.random.Generator, rooms: Sequence[Floats], sample_rate: int) -> Floats:
@@ -72,12 +71,12 @@ def mel_power_of(audio: Floats, features: SpectralFeatures) -> Tensor:
     return features.power(torch.from_numpy(np.pad(audio, (0, missing)))[None])[0] @ features.mel
 
 
-def _label(take: Take, prominence: Floats, centres_s: Floats, opinion: Floats) -> Moments:
+def _label(take: Take, prominence: Floats, centres_s: Floats, belief: Floats | None) -> Moments:
     if not take.is_snore:
         return moments.other_moments(prominence)
     if take.events is not None:
         return moments.timed_moments(centres_s, take.events, take.unsure)
-    return moments.snoring_moments(prominence, opinion[:, SNORING_CLASS] if opinion.size else None)
+    return moments.snoring_moments(prominence, belief)
 
 
 def _share_out(labelled: Moments, weight: float) -> Floats:
@@ -104,9 +103,9 @@ def build_bank(
     rng = np.random.default_rng(seed)
     # One person's many recordings must not drown the other people.
     group_sizes = Counter((take.group, take.is_snore) for take in takes)
-    spectrograms, speeds, powers, counts = [], [], [], []
+    spectrograms, speeds, powers, counts, embeddings = [], [], [], [], []
     columns: dict[str, list[np.ndarray]] = {
-        name: [] for name in ("take", "centre_s", "role", "prior", "target", "teacher")
+        name: [] for name in ("take", "centre_s", "role", "prior", "target")
     }
     for index, take in enumerate(tqdm(takes, "Spectrograms", leave=False, disable=None)):
         counts.append(versions * (SNORE_VERSION_FACTOR if take.is_snore else 1))
@@ -120,22 +119,26 @@ def build_bank(
             powers.append(float(np.quantile(mel_power.sum(1).numpy(), 0.9)))
         centres_s = moments.moment_centres_s(len(take.audio) / sample_rate)
         original = spectrograms[-counts[-1]].float().numpy()
-        opinion = np.empty((len(centres_s), 0), np.float32)
+        belief = None
         if teacher:
             hop_s = MOMENT_S * (1 if take.is_snore and not take.generated else 4)
-            opinion = teacher.scores(take.audio, sample_rate, centres_s, hop_s)
+            opinion = teacher.opinion(take.audio, sample_rate, centres_s, hop_s)
+            belief = opinion.belief
+            embeddings.append(opinion.embedding)
         prominence = moments.prominence_db(original, frame_hop_s, centres_s)
-        labelled = _label(take, prominence, centres_s, opinion)
+        labelled = _label(take, prominence, centres_s, belief)
         weight = take.weight / np.sqrt(group_sizes[take.group, take.is_snore])
         columns["take"].append(np.full(len(centres_s), index))
         columns["centre_s"].append(centres_s)
         columns["role"].append(labelled.role)
         columns["prior"].append(_share_out(labelled, weight))
         columns["target"].append(labelled.target)
-        columns["teacher"].append(opinion.astype(np.float16))
     by_moment = {name: torch.from_numpy(np.concatenate(rows)) for name, rows in columns.items()}
-    commonest = by_moment["teacher"].mean(0).argsort(descending=True, stable=True)
-    by_moment["teacher"] = by_moment["teacher"][:, commonest[:TEACHER_CLASSES]].float()
+    by_moment["teacher"] = (
+        torch.from_numpy(principal_parts(embeddings, TEACHER_AXES))
+        if teacher
+        else torch.empty(len(by_moment["take"]), 0)
+    )
     frame_count = torch.tensor([len(spectrogram) for spectrogram in spectrograms])
     version_count = torch.tensor(counts)
     return Bank(

@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import binary_cross_entropy_with_logits
+from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 from torch.utils.data import DataLoader
 
@@ -61,9 +61,9 @@ class MixtureLearner(SteppedModule):
             for index, layer in enumerate(layers)
             if isinstance(layer, nn.Linear)
         )
-        classes = sampler.bank.teacher.shape[1] if plan.distillation else 0
+        axes = sampler.bank.teacher.shape[1] if plan.distillation else 0
         # Only training has this second head, so the teacher costs the device nothing.
-        self.imitator = nn.Linear(width, classes) if classes else None
+        self.imitator = nn.Linear(width, axes) if axes else None
         decay = max(0.0, 1 - AVERAGE_EVERY_STEPS / max(1, plan.average_share * plan.steps))
         self.average = AveragedModel(
             layers, multi_avg_fn=get_ema_multi_avg_fn(decay), use_buffers=True
@@ -97,7 +97,7 @@ class MixtureLearner(SteppedModule):
         loss = binary_cross_entropy_with_logits(logit, bank.target[batch.moment].to(self.device))
         if self.imitator is not None:
             opinion = bank.teacher[batch.moment].to(self.device)
-            imitation = binary_cross_entropy_with_logits(self.imitator(embedding), opinion)
+            imitation = mse_loss(self.imitator(embedding), opinion)
             loss = loss + self.plan.distillation * imitation
         return loss
 

@@ -16,7 +16,7 @@ from snoreml.runtime.description import Floats
 MOMENT_S = 0.128
 BREATH_S = 3.0
 # A moment this near a snore is neither snore nor pause.
-DOUBT_S = 0.26
+DOUBT_S = 0.52
 
 
 class Role(IntEnum):

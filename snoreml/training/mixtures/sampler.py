@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from snoreml.data.settings import check_number, checked_range
 from snoreml.features.spectral import SpectralFeatures
 from snoreml.training.mixtures.bank import Bank, mel_power_of
 from snoreml.training.mixtures.moments import Role
@@ -15,30 +16,40 @@ from snoreml.training.mixtures.takes import steady_noise
 NOISE_COUNT = 96
 
 
-@dataclass(frozen=True)
+@dataclass
 class Mixing:
     """Both classes are treated alike, so that no treatment gives the class away."""
 
-    snore_share: float = 0.33
+    snore_share: float = 0.3
     pause_share: float = 0.07
     # The share of other sounds drawn by how high they last scored.
     hard_share: float = 0.5
-    background_share: float = 0.4
+    background_share: float = 0.35
     background_snr_db: tuple[float, float] = (3, 30)
     noise_share: float = 0.6
     noise_snr_db: tuple[float, float] = (2, 35)
-    colour_db: float = 5.0
-    low_pass_share: float = 0.3
+    colour_db: float = 4.0
+    low_pass_share: float = 0.35
     high_pass_share: float = 0.4
     stretch: float = 0.25
-    shift_bands: float = 1.0
+    shift_bands: float = 0.75
+    # A snore near a recording's edge lies off the centre of every window.
+    off_centre_s: float = 0.35
     # Clips shorter than a window are scored with silence after them.
-    cut_share: float = 0.05
+    cut_share: float = 0.07
     # Other sounds that swell and fade like a breath, so that the envelope alone proves nothing.
-    swell_share: float = 0.1
+    swell_share: float = 0.06
     reverse_share: float = 0.2
-    contrast: float = 0.2
+    contrast: float = 0.15
     level_db: tuple[float, float] = (-60, 10)
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(getattr(Mixing, name), tuple):
+                setattr(self, name, checked_range(f"fit.mixing.{name}", value, -120, 120))
+            else:
+                check_number(f"fit.mixing.{name}", value, 0, 1 if name.endswith("share") else 60)
+        check_number("fit.mixing.snore_share", self.snore_share, 0, 1 - self.pause_share)
 
 
 @dataclass(frozen=True)
@@ -53,6 +64,7 @@ class Sampler:
     ) -> None:
         self.bank, self.mixing, self.frames = bank, mixing, frames
         self.generator = torch.Generator()
+        self._frames_per_s = sample_rate / features.settings.frame_hop_samples
         self.last_score = torch.full_like(bank.prior, 0.05)
         bin_hz = torch.linspace(0, sample_rate / 2, len(features.mel))
         self._band_hz = (bin_hz @ features.mel / features.mel.sum(0).clamp_min(1e-9)).clamp_min(20)
@@ -171,6 +183,8 @@ class Sampler:
         is_cut &= (self.bank.role[moment] != Role.PAUSE)[:, None]
         kept_frames = self.frames * self._uniform(count, 0.35, 0.8).where(is_cut, 1)
         centre_frame = kept_frames / 2
+        slack_s = mixing.off_centre_s * (~is_cut & (self.bank.role[moment] != Role.PAUSE)[:, None])
+        centre_frame += self._uniform(count, -1, 1) * slack_s * self._frames_per_s
         mix = self._shifted(self._cut_out(moment, centre_frame)) * self._swell(moment, centre_frame)
         background = self._cut_out(self._pick(self._plain, count), centre_frame)
         mix.addcmul_(

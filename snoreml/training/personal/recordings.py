@@ -18,7 +18,7 @@ from snoreml.runtime.errors import DataWarning, UserError
 from snoreml.training.mixtures import moments
 from snoreml.training.mixtures.bank import mel_power_of
 from snoreml.training.mixtures.takes import Take
-from snoreml.training.personal.errors import centred_scores, highest_in
+from snoreml.training.personal.errors import Times, centred_scores, highest_in
 
 CHUNK_S = 15.0
 # Of a long recording, this many chunks that score highest are kept, and as many drawn by chance.
@@ -31,6 +31,10 @@ LEAST_PROMINENCE_DB = 3.0
 # In log-odds below the threshold: a burst that the model nearly takes for a snore, and one that
 # it is sure of being something else.
 NEARLY, SURELY_NOT = 1.5, 7.0
+# Bursts that come once a breath need to be no nearer than this.
+NEARLY_IN_RHYTHM = 5.0
+BREATH_PERIOD_S = (2.5, 8.0)
+FEWEST_IN_RHYTHM = 6
 LIKE_A_SNORE_DB = 5.0
 
 
@@ -98,6 +102,15 @@ def _bursts(audio: Floats, sample_rate: int) -> list[tuple[float, float, float]]
     return found
 
 
+def _keep_a_sleepers_rhythm(starts_s: Times) -> bool:
+    """Most gaps are a breath long and like the next. Plain breathing sounds twice a breath."""
+    if len(starts_s) < FEWEST_IN_RHYTHM:
+        return False
+    gaps_s = np.diff(starts_s)
+    is_breath = (gaps_s >= BREATH_PERIOD_S[0]) & (gaps_s <= BREATH_PERIOD_S[1])
+    return bool(np.mean(is_breath[1:] & (abs(np.diff(gaps_s)) < gaps_s[1:] / 4)) >= 0.5)
+
+
 def _find_snores(audio: Floats, scorer: Scorer) -> Take:
     """Snores are the bursts that the model nearly accepts, and the others as loud as those."""
     description = scorer.description
@@ -107,7 +120,9 @@ def _find_snores(audio: Floats, scorer: Scorer) -> Take:
     start_s, end_s, level_db = np.array(bursts).reshape(-1, 3).T
     fits = (end_s - start_s >= SNORE_LENGTH_S[0]) & (end_s - start_s <= SNORE_LENGTH_S[1])
     log_odds = logit(np.clip(description.threshold, 0.05, 0.7))
-    is_snore = fits & (beliefs >= expit(log_odds - NEARLY))
+    # The sleeper whom the model misses altogether needs fine-tuning most.
+    nearly = NEARLY_IN_RHYTHM if _keep_a_sleepers_rhythm(start_s[fits]) else NEARLY
+    is_snore = fits & (beliefs >= expit(log_odds - nearly))
     if is_snore.sum() >= FEWEST_SNORES:
         is_as_loud = level_db >= np.median(level_db[is_snore]) - LIKE_A_SNORE_DB
         is_snore |= fits & is_as_loud & (beliefs >= expit(log_odds - SURELY_NOT))
