@@ -41,6 +41,10 @@ TEXT_KEY = re.compile(
     r"\+{0,2}(.*[._])?(input|output|run|name|user|snore|other|corrections|motion|token|address"
     r"|path|file|folder|audio|date|time|start)"
 )
+FLAGS_WITH_A_VALUE = (
+    *("--cfg", "-c", "--package", "-p", "--info", "-i", "--config-dir", "-cd"),
+    *("--config-path", "-cp", "--config-name", "-cn", "--experimental-rerun"),
+)
 
 
 def quote_text_override(argument: str, sweeping: bool) -> str:
@@ -55,6 +59,16 @@ def quote_text_override(argument: str, sweeping: bool) -> str:
     value = re.sub(r"(\\*)\$\{", r"\1\1\\${", os.path.expanduser(value))
     value = re.sub(r"(\\*)('|$)", lambda found: found[1] * 2 + (found[2] and "\\'"), value)
     return f"{key}='{value}'"
+
+
+def _overrides_first(arguments: Sequence[str]) -> list[str]:
+    """Hydra takes no override after a flag that follows another override."""
+
+    def is_flag(index: int) -> bool:
+        is_value = index > 0 and arguments[index - 1] in FLAGS_WITH_A_VALUE
+        return is_value or arguments[index].startswith("-")
+
+    return [arguments[index] for index in sorted(range(len(arguments)), key=is_flag)]
 
 
 def _usage() -> str:
@@ -102,7 +116,8 @@ def _run_verb(verb: str, arguments: Sequence[str]) -> None:
             raise _PastHydra(error) from None
 
     typed = sys.argv
-    sys.argv = [f"snoreml {verb}", *(quote_text_override(a, sweeping) for a in arguments)]
+    quoted = [quote_text_override(argument, sweeping) for argument in _overrides_first(arguments)]
+    sys.argv = [f"snoreml {verb}", *quoted]
     # Hydra would otherwise print errors its own way and exit with 1.
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:

@@ -56,3 +56,7 @@ def test_every_config_composes(verb, group):
 def test_a_path_reaches_the_verb_as_typed(path):
     with initialize_config_module("snoreml.conf", version_base="1.3"):
         assert compose("detect", [quote_text_override(f"input={path}", False)]).input == path
+
+
+def test_flags_may_stand_between_overrides(snoreml):
+    assert "seed: 7" in snoreml("train", "model=rnn", "--cfg", "job", "seed=7")

@@ -3,6 +3,7 @@
 With RUN, that finished run is packaged instead.
 """
 
+import math
 import sys
 from pathlib import Path
 
@@ -11,6 +12,9 @@ from benchmarks.processes import plain_errors
 from snoreml import cli
 from snoreml.data.corpora import recipes
 from snoreml.data.public import build_public
+from snoreml.evaluation.metrics import Results
+from snoreml.evaluation.scoring import score_clips
+from snoreml.evaluation.tables import TITLES
 from snoreml.export.bundle import write_slim_bundle
 from snoreml.export.mcu.calibration import store_activation_ranges
 from snoreml.export.samples import manifest_samples
@@ -23,7 +27,13 @@ NOTES = Path(__file__).with_name("pretrained_notes.md")
 
 def package(run: str) -> None:
     detector = resolve_run(run).detector()
-    samples = manifest_samples(build_public(), detector.description)
+    public = build_public()
+    samples = manifest_samples(public, detector.description)
+    tested = Results(score_clips(detector, public.split("test")), detector.description)
+    figures = tested.clip_metrics()
+    detector.provenance["metrics"] = {
+        f"test_{name}": figures[name] for name in TITLES if math.isfinite(figures[name])
+    }
     store_activation_ranges(detector, samples.calibration, samples.origin)
     detector.provenance["terms"] = {name: recipe["terms"] for name, recipe in recipes().items()}
     detector.provenance["notes"] = NOTES.read_text("utf-8").format(tables=peer.tables(detector))

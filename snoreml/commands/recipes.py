@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from hydra.utils import instantiate
+from hydra.utils import get_object, instantiate
 
 from snoreml.data.manifest import Manifest
 from snoreml.data.settings import check_number
@@ -34,7 +34,8 @@ def hook(settings: Mapping[str, Any], key: str, given_count: int) -> Callable[..
         raise UserError(f"{key} is {settings[key]!r}. Give a function's _target_, or {key}=null.")
     function: Callable[..., Any] = instantiate(settings[key], _partial_=True, _convert_="all")
     try:
-        inspect.signature(function).bind(*[None] * given_count)
+        keys = {name: None for name in settings[key] if not name.startswith("_")}
+        inspect.signature(get_object(settings[key]["_target_"])).bind(*[None] * given_count, **keys)
     except (TypeError, ValueError) as error:
         raise UserError(
             f"{key}: the keys do not suit {settings[key]['_target_']} ({error}). "

@@ -10,6 +10,7 @@ import numpy as np
 from snoreml.models.detector import Arrays, Detector
 from snoreml.runtime.description import Description, Floats
 from snoreml.runtime.errors import UserError
+from snoreml.runtime.graphs import native_logs_hidden
 from snoreml.runtime.places import is_offline, state_folder
 
 URL = (
@@ -50,8 +51,9 @@ class Yamnet(Detector):
 
         path = yamnet_file()
         try:
-            interpreter = Interpreter(model_path=str(path), num_threads=1)
-            interpreter.allocate_tensors()
+            with native_logs_hidden():
+                interpreter = Interpreter(model_path=str(path), num_threads=1)
+                interpreter.allocate_tensors()
         except (ValueError, RuntimeError) as error:
             raise UserError(f"{path}: not a TFLite model. {FIX}") from error
         ends = interpreter.get_input_details()[0], interpreter.get_output_details()[0]

@@ -32,6 +32,8 @@ class Description:
     focus_samples: int = 0
     min_event_windows: int = 1
     uses_motion: bool = False
+    # A snore lifts the scores this far beyond each of its ends, so events are cut back by it.
+    reach_samples: int = 0
 
     def __post_init__(self) -> None:
         for name in ("sample_rate", "window_samples", "hop_samples", "min_event_windows"):

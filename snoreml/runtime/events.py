@@ -34,8 +34,9 @@ class EventStream:
     """Takes the scores of consecutive windows, cut anywhere, and returns each event once it ends.
 
     An event is a run of at least `min_event_windows` scores at or above the threshold. It covers
-    the hop in the middle of each window's focus, and at least one whole focus. Events never
-    overlap, and those of the first and the last window reach the recording's edges.
+    the hop in the middle of each window's focus, and at least one whole focus, less the reach at
+    each end. Events never overlap, and those of the first and the last window extend to the
+    recording's edges.
     """
 
     def __init__(self, description: Description) -> None:
@@ -128,6 +129,8 @@ class EventStream:
         hop_s, window_s = self._description.hop_s, self._description.window_s
         middle_s = (run.first + run.last) / 2 * hop_s + window_s / 2
         length_s = max((run.last - run.first) * hop_s + min(hop_s, self._focus_s), self._focus_s)
+        reach_s = self._description.reach_samples / self._description.sample_rate
+        length_s = max(length_s - 2 * reach_s, min(hop_s, self._focus_s))
         start_s = middle_s - length_s / 2 if run.first else 0.0
         end_s = middle_s + length_s / 2
         if duration_s is not None and run.last == self._window_count - 1:

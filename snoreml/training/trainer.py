@@ -1,6 +1,7 @@
 """Lightning's Trainer, made quiet and resumable."""
 
 import ctypes
+import io
 import logging
 import os
 import pickle
@@ -39,8 +40,10 @@ class _AtomicCheckpoints(TorchCheckpointIO):
     def save_checkpoint(
         self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
-        with atomic_file(Path(path)) as scratch, scratch.open("wb") as file:
-            torch.save(checkpoint, file)
+        # Through memory, because torch hides a full disk behind an error of its own.
+        torch.save(checkpoint, content := io.BytesIO())
+        with atomic_file(Path(path)) as scratch:
+            scratch.write_bytes(content.getbuffer())
 
 
 class _OneMachineDDP(DDPStrategy):

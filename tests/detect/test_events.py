@@ -26,6 +26,11 @@ def test_an_event_covers_the_middle_of_its_windows_and_at_least_a_focus():
     assert spans([]) == spans([0.49] * 9) == []
 
 
+def test_the_reach_is_cut_from_both_ends_down_to_a_hop():
+    assert spans([0] * 4 + [1] * 8 + [0] * 8, described(reach_samples=25)) == [(2.125, 3.625)]
+    assert spans([0] * 4 + [1] + [0] * 8, described(reach_samples=50)) == [(1.875, 2.125)]
+
+
 def test_the_first_and_last_windows_reach_the_edges_and_no_further():
     assert spans([1] + [0] * 12 + [1], duration_s=5.1) == [(0, 1.5), (pytest.approx(3.75), 5.1)]
     assert spans([1], duration_s=0.3) == [(0, 0.3)]

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.training.small import DATA, RULE
+from tests.training.small import RULE
 
 pytestmark = pytest.mark.usefixtures("workspace")
 
@@ -43,8 +43,7 @@ def test_compare_flags_runs_whose_test_data_differ(snoreml, runs_named):
 
 def test_the_zoo_trains_each_model_once(snoreml, runs_named, tmp_path):
     (tmp_path / "data").mkdir()
-    sleepers = DATA[1].partition("=")[2]
-    (tmp_path / "data/few.yaml").write_text(f"defaults: [demo, _self_]\nsleepers: {sleepers}\n")
+    (tmp_path / "data/few.yaml").write_text("defaults: [demo, _self_]\nsleepers: 6\n")
     command = ("zoo=true", "zoo_models=[ler,qda]", "zoo_data=few", "--config-dir", tmp_path)
     for _ in range(2):
         printed = snoreml("compare", *command)

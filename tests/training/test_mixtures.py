@@ -58,7 +58,7 @@ def test_batches_keep_the_share_of_snores_and_seek_out_false_alarms(bank, featur
 
 
 def test_a_fit_resumes_exactly_and_ignores_level(snoreml, workspace, monkeypatch):
-    snoreml(*SNORENET, "name=whole")
+    snoreml(*SNORENET, "name=unbroken")
     original = MixtureLearner.loss
 
     def interrupted(learner, step):
@@ -68,10 +68,10 @@ def test_a_fit_resumes_exactly_and_ignores_level(snoreml, workspace, monkeypatch
 
     with monkeypatch.context() as patch:
         patch.setattr(MixtureLearner, "loss", interrupted)
-        snoreml(*SNORENET, "name=broken", status=130)
-    assert "Step 3 of" not in snoreml(*SNORENET, "name=broken")
-    assert have_same_weights("whole", "broken")
-    kernels = resolve_run("whole").detector().network.layers[0].weight
+        snoreml(*SNORENET, "name=resumed", status=130)
+    assert "Step 3 of" not in snoreml(*SNORENET, "name=resumed")
+    assert have_same_weights("unbroken", "resumed")
+    kernels = resolve_run("unbroken").detector().network.layers[0].weight
     assert kernels.sum((1, 2, 3)).abs().max() < 1e-5
 
 

@@ -4,6 +4,9 @@ defaults:
   - override /data: public
   - override /model: snorenet
 
+# Packaging scores the test split.
+evaluate_test: false
+
 fit:
   steps: 50000
   versions: 8

@@ -17,6 +17,7 @@ model:
   window_samples: 32512
   hop_samples: 4096
   focus_samples: 16000
+  reach_samples: 4096
   # [channels, kernel frames, kernel bands, frame stride, band stride]
   convolutions:
     - [16, 4, 4, 2, 2]

@@ -15,6 +15,7 @@ from snoreml.models import yamnet
 from snoreml.runtime.description import Floats
 from snoreml.runtime.errors import UserError
 from snoreml.runtime.files import atomic_file, sha256_of
+from snoreml.runtime.graphs import native_logs_hidden
 from snoreml.runtime.places import state_folder
 
 # YAMNet is not indifferent to level, so it hears every take at the same peak.
@@ -41,8 +42,9 @@ class Teacher:
         model.subgraphs[0].outputs = [SCORES_TENSOR, EMBEDDING_TENSOR]
         builder = flatbuffers.Builder()
         builder.Finish(model.Pack(builder), b"TFL3")
-        self._interpreter = Interpreter(model_content=bytes(builder.Output()), num_threads=1)
-        self._interpreter.allocate_tensors()
+        with native_logs_hidden():
+            self._interpreter = Interpreter(model_content=bytes(builder.Output()), num_threads=1)
+            self._interpreter.allocate_tensors()
 
     def opinion(self, audio: Floats, sample_rate: int, centres_s: Floats, hop_s: float) -> Opinion:
         """From the nearest of windows centred every `hop_s`."""
