@@ -87,7 +87,7 @@ def main() -> None:
     header = ["Snorer", "Snores", "Base", "Threshold alone", "Fine-tuned", "AP lost", "Time"]
     print(markdown_table(header, rows))
     print(
-        f"\nErrors are snores missed + false events, in 30 composed minutes of later sounds. "
+        f"\nErrors are snores missed + false events, in 20 composed minutes of later sounds. "
         f"Fine-tuning leaves {totals[2] / totals[0]:.0%} of them (aim: 50%), and the threshold "
         f"alone {totals[1] / totals[0]:.0%}. The base has AP {base_ap:.3f} on the public "
         f"{options.split} split (aim: lose at most 0.02)."

@@ -10,7 +10,7 @@ corrections: null
 output: null
 method: weights
 steps: 200
-learning_rate: 3.0e-4
+learning_rate: 2.0e-4
 max_forgetting: 0.05
 seed: 0
 

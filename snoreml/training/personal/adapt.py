@@ -19,8 +19,8 @@ from snoreml.training.personal.weights import fit_weights
 METHODS = ("weights", "threshold")
 # How far the threshold may move, in log-odds, after new weights and on its own.
 THRESHOLD_REACH = {"weights": 1.0, "threshold": 4.0}
-# Shares of the way from the base weights to the fitted ones, tried until one has not forgotten.
-BLENDS = (1.0, 0.6, 0.3)
+# Shares of the way from the base weights to the fitted ones, the smallest first.
+BLENDS = (0.5, 0.75, 1.0)
 REHEARSED_SLEEPERS, GUARD_SLEEPERS, STEADY_SOUNDS = 12, 6, 12
 # Apart from the seeds of data=demo.
 GENERATED_SEED = 7_000
@@ -30,7 +30,7 @@ GENERATED_SEED = 7_000
 class Settings:
     method: str = "weights"
     steps: int = 200
-    learning_rate: float = 3e-4
+    learning_rate: float = 2e-4
     # How much the balanced error on generated sleepers and households may rise.
     max_forgetting: float = 0.05
     seed: int = 0
@@ -78,10 +78,23 @@ class Adaptation:
     after: Standing
 
 
+def _log_odds(score: float | np.floating) -> float:
+    return float(logit(np.clip(float(score), 1e-6, 1 - 1e-6)))
+
+
 def _thresholds(standing: Standing, reach: float) -> list[float]:
-    """Those no worse on the earlier audio: the best first, and of equals the nearest."""
-    shifts = sorted(np.arange(-reach, reach + 0.01, 0.25), key=abs)
-    log_odds = logit(np.clip(standing.threshold, 1e-6, 1 - 1e-6))
+    """Those no worse on the earlier audio: the best first, and of equals the most central.
+
+    Without both snores and other sound to lie between, that is the nearest to the present one.
+    """
+    snores, others = standing.earlier.snores, standing.earlier.other_seconds
+    log_odds = middle = _log_odds(standing.threshold)
+    if len(snores) and len(others):
+        # Later snores score lower than those learnt from, so they get the wider margin.
+        middle = (_log_odds(snores.min()) + 2 * _log_odds(np.quantile(others, 0.99))) / 3
+    shifts = sorted(
+        np.arange(-reach, reach + 0.01, 0.25), key=lambda shift: abs(log_odds + shift - middle)
+    )
     tried = [float(expit(log_odds + shift)) if shift else standing.threshold for shift in shifts]
     most = standing.earlier.errors(standing.threshold)
     usable = [threshold for threshold in tried if standing.earlier.errors(threshold) <= most]
@@ -105,7 +118,7 @@ def _candidates(base: Detector, takes: UserTakes, settings: Settings) -> Iterato
     for blend in BLENDS:
         moved = {k: np.asarray(a + blend * (end[k] - a), a.dtype) for k, a in start.items()}
         candidate.load_arrays(moved)
-        yield candidate
+        yield copy.deepcopy(candidate)
 
 
 def adapt(base: Detector, takes: UserTakes, settings: Settings) -> Adaptation:
@@ -120,13 +133,16 @@ def adapt(base: Detector, takes: UserTakes, settings: Settings) -> Adaptation:
     before = after = standing_of(base)
     limit = before.generated.balanced_error(before.threshold) + settings.max_forgetting
     reach = THRESHOLD_REACH[settings.method if isinstance(base, NeuralDetector) else "threshold"]
+    remembering = []
     for candidate in _candidates(base, takes, settings):
         after = standing_of(candidate)
         for threshold in _thresholds(after, reach):
             if after.generated.balanced_error(threshold) <= limit:
-                after = replace(after, threshold=threshold)
                 candidate.description = replace(base.description, threshold=threshold)
-                is_better = after.rank() < before.rank()
-                kept = candidate if is_better else copy.deepcopy(base)
-                return Adaptation(kept, is_better, False, before, after)
-    return Adaptation(copy.deepcopy(base), False, True, before, after)
+                remembering.append((candidate, replace(after, threshold=threshold)))
+                break
+    if not remembering:
+        return Adaptation(copy.deepcopy(base), False, True, before, after)
+    chosen, after = min(remembering, key=lambda pair: pair[1].figures()["earlier_errors"])
+    is_better = after.rank() < before.rank()
+    return Adaptation(chosen if is_better else copy.deepcopy(base), is_better, False, before, after)

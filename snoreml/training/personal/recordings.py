@@ -85,7 +85,7 @@ def _digest(paths: Sequence[Path], scorer: Scorer) -> Floats:
     return audio
 
 
-def _bursts(audio: Floats, sample_rate: int) -> list[tuple[float, float, float]]:
+def find_bursts(audio: Floats, sample_rate: int) -> list[tuple[float, float, float]]:
     """(start_s, end_s, prominence_db) of each loud part, against the background around it."""
     settings = SpectralSettings("log_mel", 512, 512, 256, 16, 40, sample_rate * 0.4, 1e-9)
     features, found = SpectralFeatures(settings, sample_rate), []
@@ -114,7 +114,7 @@ def _keep_a_sleepers_rhythm(starts_s: Times) -> bool:
 def _find_snores(audio: Floats, scorer: Scorer) -> Take:
     """Snores are the bursts that the model nearly accepts, and the others as loud as those."""
     description = scorer.description
-    bursts = _bursts(audio, description.sample_rate)
+    bursts = find_bursts(audio, description.sample_rate)
     centres_s, scores = centred_scores(scorer, audio)
     beliefs = np.array([highest_in(centres_s, scores, burst[:2]) for burst in bursts])
     start_s, end_s, level_db = np.array(bursts).reshape(-1, 3).T

@@ -17,17 +17,19 @@ from snoreml.training.mixtures.takes import Take
 BATCH_WINDOWS = 48
 VERSIONS = 3
 REFRESH_STEPS = 20
-# The user's microphone and room are known, so they are varied less than in training.
+# The user's microphone and room are known, so they are varied less than in training. A dozen
+# snores must stand for all of the night's, so those are varied more.
 MIXING = Mixing(
-    snore_share=0.4,
-    background_snr_db=(0, 25),
+    snore_share=0.5,
+    pause_share=0.04,
+    background_snr_db=(-3, 20),
     noise_share=0.3,
     noise_snr_db=(8, 35),
-    colour_db=2.5,
+    colour_db=4,
     low_pass_share=0.1,
     high_pass_share=0.1,
-    stretch=0.15,
-    shift_bands=0.5,
+    stretch=0.3,
+    shift_bands=1.5,
     swell_share=0.0,
     contrast=0.1,
     level_db=(-45, 5),
@@ -71,7 +73,7 @@ def fit_weights(
         # The user's false alarm may lie behind a rehearsed sound, and must not be rehearsed.
         remembered = remembered.where(is_snore, remembered.clamp_max(description.threshold / 4))
         # Nor need a window be pushed further once it is well on the right side.
-        wanted = remembered.clamp_min(0.9).where(is_snore, remembered.clamp_max(0.02))
+        wanted = remembered.clamp_min(0.99).where(is_snore, remembered.clamp_max(0.05))
         logit = network.layers(image)[:, 0]
         sampler.remember(batch.moment, logit.detach().sigmoid())
         target = wanted.where(is_user[batch.moment], remembered)
