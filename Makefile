@@ -27,8 +27,11 @@ $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 train export: $(VENV)/.installed
 	@$(BIN)/python -m snoreml $@ $(OVERRIDES)
 
+# MLflow's job runners would take 2 GB, and nothing here uses them.
 ui: $(VENV)/.installed
-	MLFLOW_DISABLE_TELEMETRY=true DO_NOT_TRACK=true $(BIN)/mlflow ui --port $(PORT) \
+	@echo "The runs are at http://127.0.0.1:$(PORT)/#/experiments, under 'Model training'."
+	@MLFLOW_DISABLE_TELEMETRY=true DO_NOT_TRACK=true MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false \
+		$(BIN)/mlflow ui --port $(PORT) --workers 1 --uvicorn-opts=--no-access-log \
 		--backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlflow.db}"
 
 pretrained: $(VENV)/.installed

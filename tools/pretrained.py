@@ -21,7 +21,8 @@ from snoreml.export.samples import manifest_samples
 from snoreml.runtime.places import pretrained_folder
 from snoreml.training.runs import resolve_run
 
-RUN_NAME = "snorenet-shipped"
+STAGES = ("pretrained", "pretrained_finish")
+LAST_RUN = "snorenet-finished"
 NOTES = Path(__file__).with_name("pretrained_notes.md")
 
 
@@ -42,9 +43,8 @@ def package(run: str) -> None:
 
 
 if __name__ == "__main__":
-    if not sys.argv[1:] and (
-        status := cli.main(["train", "experiment=pretrained", f"name={RUN_NAME}"])
-    ):
-        sys.exit(status)
+    for stage in () if sys.argv[1:] else STAGES:
+        if status := cli.main(["train", f"experiment={stage}"]):
+            sys.exit(status)
     with plain_errors():
-        package(sys.argv[1] if sys.argv[1:] else RUN_NAME)
+        package(sys.argv[1] if sys.argv[1:] else LAST_RUN)

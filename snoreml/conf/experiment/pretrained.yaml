@@ -1,10 +1,10 @@
 # @package _global_
-# The shipped model. `make pretrained` trains it and puts it into the package.
+# The first stage of the shipped model. `make pretrained` runs both and packages the result.
 defaults:
   - override /data: public
   - override /model: snorenet
 
-# Packaging scores the test split.
+name: snorenet-long
 evaluate_test: false
 
 fit:

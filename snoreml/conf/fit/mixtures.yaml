@@ -1,6 +1,8 @@
 # Lightning on endless mixtures of mel spectrograms. docs/pretrained.md has the method.
 _target_: snoreml.training.mixtures.fit.fit
 _partial_: true
+# A run or bundle whose weights to begin with, such as pretrained.
+start_from: null
 steps: 4000
 batch_size: 64
 learning_rate: 0.01
@@ -16,8 +18,9 @@ teacher: auto  # or yamnet, or none
 distillation: 2.0
 # Copies of each clip at other speeds and in other rooms. Memory grows with it.
 versions: 4
-# Generated hiss and hum, and generated sleepers with their households.
+# Generated sounds: hiss and hum; clipped or coarse buzz and rumble; sleepers with their households.
 steady_sounds: 150
+harsh_sounds: 0
 generated_sleepers: 0
 # How often a source's clips are drawn, against 1.
 source_weights: {khan: 0.5, breathing: 2.0}

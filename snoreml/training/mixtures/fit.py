@@ -15,12 +15,13 @@ from snoreml.runtime.audio import read_audio
 from snoreml.runtime.errors import UserError, unknown_choice
 from snoreml.training.context import FitContext
 from snoreml.training.mixtures.bank import Bank, build_bank
-from snoreml.training.mixtures.generated import bedroom_takes, steady_takes
+from snoreml.training.mixtures.generated import bedroom_takes, harsh_takes, steady_takes
 from snoreml.training.mixtures.learner import MixtureLearner, Plan
 from snoreml.training.mixtures.moments import Role
 from snoreml.training.mixtures.sampler import Mixing, Sampler
 from snoreml.training.mixtures.takes import takes_of
 from snoreml.training.mixtures.teacher import Teacher
+from snoreml.training.runs import resolve_run
 from snoreml.training.validation import validation_set
 
 TEACHERS = ("auto", "yamnet", "none")
@@ -44,6 +45,18 @@ def _teacher(choice: str, manifest: Manifest) -> Teacher | None:
         return None
 
 
+def _take_weights(detector: NeuralDetector, run: str) -> None:
+    earlier = resolve_run(run).detector()
+    try:
+        if not isinstance(earlier, NeuralDetector):
+            raise RuntimeError("not a network")
+        detector.network.load_state_dict(earlier.network.state_dict())
+    except RuntimeError as error:
+        raise UserError(
+            f"fit.start_from: {run} has other layers than this model. Give it the same model keys."
+        ) from error
+
+
 def _check_roles(bank: Bank, own_takes: int, manifest: Manifest) -> None:
     roles = bank.role[(bank.take < own_takes) & (bank.prior > 0)]
     for label, is_there in (("snore", roles == Role.SNORE), ("other", roles >= Role.PAUSE)):
@@ -62,6 +75,8 @@ def fit(
     teacher: str,
     versions: int,
     steady_sounds: int,
+    harsh_sounds: int,
+    start_from: str | None,
     generated_sleepers: int,
     source_weights: Mapping[str, float],
     mixing: Mapping[str, Any],
@@ -74,9 +89,12 @@ def fit(
         raise UserError(f"fit: {error}. Compare with `snoreml train --cfg job`.") from error
     check_number("fit.versions", versions, 1, whole=True)
     check_number("fit.steady_sounds", steady_sounds, 1, whole=True)
+    check_number("fit.harsh_sounds", harsh_sounds, 0, whole=True)
     check_number("fit.generated_sleepers", generated_sleepers, 0, whole=True)
     for source, weight in source_weights.items():
         check_number(f"fit.source_weights.{source}", weight, 0)
+    if start_from is not None:
+        _take_weights(detector, str(start_from))
     description, network = detector.description, detector.network
     features, rate = network.features, description.sample_rate
     weighted = (
@@ -86,6 +104,7 @@ def fit(
     own = list(takes_of([clip for clip in weighted if clip.weight > 0], rate))
     generated = [
         *steady_takes(steady_sounds, rate, GENERATED_SEED + context.seed),
+        *harsh_takes(harsh_sounds, rate, GENERATED_SEED + context.seed),
         *bedroom_takes(generated_sleepers, rate, GENERATED_SEED + context.seed),
     ]
     bank = build_bank(
