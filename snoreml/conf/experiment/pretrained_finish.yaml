@@ -10,10 +10,9 @@ evaluate_test: false
 
 fit:
   start_from: snorenet-long
-  steps: 2000
-  learning_rate: 0.0007
-  average_share: 0.2
-  distillation: 0.0
+  steps: 1200
+  learning_rate: 0.0005
+  average_share: 0.5
   teacher: yamnet
   harsh_sounds: 1200
   mixing: {level_db: [-70, 15], noise_share: 0.5}
