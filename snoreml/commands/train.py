@@ -57,4 +57,5 @@ def run(config: DictConfig) -> float | None:
     known = [k for k, v in outcome.metrics.items() if k.startswith("val_") and math.isfinite(v)]
     if objective not in known:
         raise unknown_choice("objective", objective, known)
+    print(f"Objective: {objective} is {outcome.metrics[objective]:.4f}.")
     return outcome.metrics[objective]

@@ -85,7 +85,10 @@ def test_weights_that_forget_are_never_kept(monkeypatch):
 def test_the_later_snores_are_held_back_and_found_uncut():
     takes = recordings.snoring_takes([Path(saved("a.wav", buzzing(0, 42)))], library.load())
     (earlier,), (later,) = takes.earlier, takes.later
-    assert (len(earlier.events), len(later.events)) == (7, 3)
+    times_s = [start_s for start_s, _ in earlier.events]
+    times_s += [len(earlier.audio) / RATE + start_s for start_s, _ in later.events]
+    assert {round((time_s - 1.6) / 4) for time_s in times_s} == set(range(10))
+    assert len(later.events) == 3
     np.testing.assert_allclose(
         np.concatenate([earlier.audio, later.audio]), buzzing(0, 42), atol=1e-4
     )
