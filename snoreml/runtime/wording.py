@@ -13,7 +13,7 @@ def duration_text(seconds: float) -> str:
     """`42 s`, `17 min` or `7 h 05 min`."""
     if round(seconds) < 120:
         return f"{seconds:.0f} s"
-    hours, minutes = divmod(round(seconds / 60), 60)
+    hours, minutes = divmod(int(seconds / 60 + 0.5), 60)  # half up, as the page rounds
     return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
 
 

@@ -94,6 +94,11 @@ def test_the_later_snores_are_held_back_and_found_uncut():
     )
 
 
+def test_many_minutes_of_real_breathing_hold_no_snore(corpora):
+    with pytest.raises(library.UserError, match="found no snore"):
+        recordings.snoring_takes([corpora / "breathing"], library.load())
+
+
 def test_a_long_room_is_cut_to_minutes_that_keep_its_one_false_alarm():
     room = np.concatenate([hiss(0, 600, 0.002), buzzing(1, 15), hiss(2, 600, 0.002)])
     takes = recordings.room_takes([Path(saved("room.wav", room))], library.load())

@@ -26,6 +26,8 @@ KEPT_CHUNKS = 12
 SHORTEST_S = 15.0
 LATER_SHARE = 0.3
 FEWEST_SNORES = 3
+# Among hundreds of other bursts, a few come near the threshold by chance.
+LEAST_SNORE_SHARE = 0.15
 SNORE_LENGTH_S = (0.25, 4.0)
 LEAST_PROMINENCE_DB = 3.0
 # In log-odds below the threshold: a burst that the model nearly takes for a snore, and one that
@@ -123,6 +125,8 @@ def _find_snores(audio: Floats, scorer: Scorer) -> Take:
     # The sleeper whom the model misses altogether needs fine-tuning most.
     nearly = NEARLY_IN_RHYTHM if _keep_a_sleepers_rhythm(start_s[fits]) else NEARLY
     is_snore = fits & (beliefs >= expit(log_odds - nearly))
+    if is_snore.sum() < LEAST_SNORE_SHARE * fits.sum():
+        is_snore[:] = False
     if is_snore.sum() >= FEWEST_SNORES:
         is_as_loud = level_db >= np.median(level_db[is_snore]) - LIKE_A_SNORE_DB
         is_snore |= fits & is_as_loud & (beliefs >= expit(log_odds - SURELY_NOT))
