@@ -138,7 +138,10 @@ def _open_ffmpeg(path: Path) -> Iterator[Any]:
             streams = [s for s in container.streams.audio if s.codec_context is not None]
             if not streams:
                 raise UserError(f"{path}: has no sound track. Give a recording with sound.")
-            yield streams[0]
+            try:
+                yield streams[0]
+            except av.FFmpegError as error:
+                raise _unreadable(path) from error
 
 
 def _declared_s(stream: Any) -> float | None:

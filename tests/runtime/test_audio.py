@@ -200,6 +200,16 @@ def test_a_bad_file_is_named(make, cause):
         read_audio("bad.wav", RATE)
 
 
+def test_a_channel_count_that_ffmpeg_cannot_convert_gets_a_message():
+    soundfile.write("whole.wav", np.zeros((600, 2)), RATE)
+    content = bytearray(Path("whole.wav").read_bytes())
+    # 179 channels, and a data size far past the file's end.
+    content[22], content[43] = 179, 44
+    Path("many.wav").write_bytes(content)
+    with pytest.raises(UserError, match=r"^many\.wav: "):
+        read_audio("many.wav", RATE)
+
+
 @pytest.mark.parametrize("kind", ["wav", *ENCODED])
 def test_damage_anywhere_gives_sound_or_a_message(kind):
     warnings.simplefilter("ignore", DataWarning)
