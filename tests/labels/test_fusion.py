@@ -74,7 +74,7 @@ def test_train_detect_and_export(snoreml):
         refusal = snoreml("export", f"target={target}", status=2)
         assert "it fuses motion" in refusal and "Use target=rpi." in refusal
     snoreml("export", "target=rpi", "output=bundle")
-    night = write_subject(Path("new"), 1, 30, seed=9)
+    night = write_subject(Path("new"), 1, 120, seed=9)  # long enough to cough and turn
 
     def scores(run, *more):
         snoreml("detect", f"input={night}", f"run={run}", "output=found", *more)
