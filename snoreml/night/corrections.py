@@ -15,9 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from snoreml.night.excerpts import excerpts
+from snoreml.night.excerpts import evenly_spread, excerpts, span_around
 from snoreml.night.figures import Recording
 from snoreml.runtime.audio import write_wav
 from snoreml.runtime.description import Description
@@ -107,14 +105,12 @@ def _write_clips(
     chosen = []
     for label, subfolder in FOLDERS.items():
         events = [event for event, given in finds if given == label]
-        spread = np.linspace(0, len(events) - 1, min(len(events), MOST_CLIPS)).round()
-        chosen += [(events[int(index)], subfolder) for index in spread]
-    spans_s = []
-    for event, _ in chosen:
-        # A whole window, so that fine-tuning hears what the model heard.
-        length_s = max(description.window_s, min(event.end_s - event.start_s, LONGEST_CLIP_S))
-        start_s = max(0.0, (event.start_s + event.end_s - length_s) / 2)
-        spans_s.append((start_s, start_s + length_s))
+        chosen += [(event, subfolder) for event in evenly_spread(events, MOST_CLIPS)]
+    # At least a whole window, so that fine-tuning hears what the model heard.
+    spans_s = [
+        span_around(event.start_s, event.end_s, description.window_s, LONGEST_CLIP_S)
+        for event, _ in chosen
+    ]
     clips = {}
     audios = excerpts(recording.path, description.sample_rate, spans_s)
     for (event, subfolder), audio in zip(chosen, audios, strict=True):

@@ -1,12 +1,29 @@
-"""Cut spans out of a recording in one pass, without holding the recording."""
+"""Choose spans of a recording, and cut them out in one pass without holding the recording."""
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from snoreml.runtime.audio import stream_audio
 from snoreml.runtime.description import Floats
+
+Item = TypeVar("Item")
+
+
+def evenly_spread(items: Sequence[Item], most: int) -> list[Item]:
+    indices = np.linspace(0, len(items) - 1, min(len(items), most)).round()
+    return [items[int(index)] for index in indices]
+
+
+def span_around(
+    start_s: float, end_s: float, shortest_s: float, longest_s: float
+) -> tuple[float, float]:
+    """Centred, unless it would then begin before the recording. `shortest_s` wins."""
+    length_s = max(shortest_s, min(end_s - start_s, longest_s))
+    first_s = max(0.0, (start_s + end_s - length_s) / 2)
+    return first_s, first_s + length_s
 
 
 def excerpts(path: Path, sample_rate: int, spans_s: Sequence[tuple[float, float]]) -> list[Floats]:

@@ -7,11 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from snoreml.data.labels import read_labels
 from snoreml.night.corrections import FORMAT_VERSION, SOURCES_FILE
-from snoreml.night.excerpts import excerpts
+from snoreml.night.excerpts import evenly_spread, excerpts, span_around
 from snoreml.runtime.audio import duration_s, find_audio, read_audio
 from snoreml.runtime.description import LABELS, Description, Floats
 from snoreml.runtime.errors import DataWarning, UserError
@@ -45,12 +43,6 @@ def _take(audio: Floats, mark: _Mark, start_s: float, description: Description) 
     return Take(audio, True, "user", events=(snore,), unsure=around)
 
 
-def _span_s(mark: _Mark, description: Description) -> tuple[float, float]:
-    length_s = max(description.window_s, min(mark.end_s - mark.start_s, CHUNK_S))
-    start_s = max(0.0, (mark.start_s + mark.end_s - length_s) / 2)
-    return start_s, start_s + length_s
-
-
 def _track_marks(folder: Path, track: str, recording: Path) -> list[_Mark]:
     length_s = (recording.is_file() and duration_s(recording)) or math.inf
     labels = read_labels(folder / track, duration_s=length_s, mapping={"snore?": "ignore"})
@@ -78,7 +70,7 @@ def _clips(
             if known := written.get(file.name):
                 find = _Mark(known["track"], known["start_s"], known["end_s"])
                 label = _clip_label(find, subfolder.name, known["folder"], marks.get(find.track))
-                start_s = max(0.0, (find.start_s + find.end_s - length_s) / 2)
+                start_s, _ = span_around(find.start_s, find.end_s, length_s, length_s)
             else:
                 find, label, start_s = _Mark(file.name, 0.0, length_s), subfolder.name, 0.0
             if label in LABELS:
@@ -91,14 +83,12 @@ def _from_track(
 ) -> Iterator[tuple[_Mark, Take]]:
     chosen = []
     for label in LABELS:
-        alike = [mark for mark in marks if mark.label == label]
-        spread = np.linspace(0, len(alike) - 1, min(len(alike), MOST_MARKS)).round()
-        chosen += [alike[int(index)] for index in spread]
+        chosen += evenly_spread([mark for mark in marks if mark.label == label], MOST_MARKS)
     if chosen and not recording.is_file():
         message = f"{recording}: no longer there, so only its clips are used."
         warnings.warn(message, DataWarning, stacklevel=1)
         return
-    spans_s = [_span_s(mark, description) for mark in chosen]
+    spans_s = [span_around(one.start_s, one.end_s, description.window_s, CHUNK_S) for one in chosen]
     audios = excerpts(recording, description.sample_rate, spans_s)
     for mark, (start_s, _), audio in zip(chosen, spans_s, audios, strict=True):
         if len(audio):
