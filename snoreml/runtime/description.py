@@ -40,6 +40,13 @@ class Description:
             value = getattr(self, name)
             if not isinstance(value, int) or value < 1:
                 raise UserError(f"{name} is {value!r}. Give a positive whole number.")
+        for name in ("focus_samples", "reach_samples"):
+            value = getattr(self, name)
+            if not isinstance(value, int) or not 0 <= value <= self.window_samples:
+                raise UserError(
+                    f"{name} is {value!r}. Give a whole number from 0 to the window's "
+                    f"{self.window_samples} samples."
+                )
         if not isinstance(self.threshold, int | float) or not 0 <= self.threshold <= 1:
             raise UserError(f"threshold is {self.threshold!r}. Give a number from 0 to 1.")
 

@@ -119,6 +119,9 @@ def test_checkpoints_are_plain_arrays(model, tmp_path):
         ("qda", "features.order=0", "order must be"),
         ("ler", "model.cutoff_hz=9000", "between 0 and 8000"),
         ("ler", "model.average_frames=0", "positive whole number"),
+        ("qda", "model.focus_samples=-800", "focus_samples is -800"),
+        ("snorenet", "model.focus_samples=40000", "from 0 to the window's 32512"),
+        ("snorenet", "model.reach_samples=0.25", "reach_samples is 0.25"),
     ],
 )
 def test_bad_settings_are_explained(model, override, message):

@@ -175,7 +175,7 @@ def test_a_bundles_data_config_may_name_only_a_data_builder(snoreml):
         (lambda f: edit_manifest(f, format_version=99), "Upgrade snoreml"),
         (lambda f: edit_manifest(f, graphs={"onnx": "../other.onnx"}), "manifest.json: damaged"),
         (lambda f: edit_manifest(f, threshold="high"), "manifest.json: damaged"),
-        (lambda f: edit_manifest(f, window_samples=100), "the manifest says 100"),
+        (lambda f: edit_manifest(f, window_samples=20000), "the manifest says 20000"),
     ],
 )
 def test_a_damaged_or_newer_bundle_gets_a_clear_message(damage, message):
