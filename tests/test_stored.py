@@ -2,14 +2,20 @@
 
 import json
 import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
 from pathlib import Path
 
+import mlflow.pyfunc
 import numpy as np
 import pytest
 
 import snoreml as library
 from snoreml.data.manifest import Clip, Manifest
 from snoreml.models.detector import load_detector
+from snoreml.training.runs import resolve_run
 
 STORED = Path(__file__).parent / "stored"
 
@@ -31,6 +37,28 @@ def assert_scores_as_stored(scorer):
 @pytest.mark.parametrize("model", ["snorenet", "rnn", "crnn", "knn", "qda", "ler"])
 def test_a_version_1_checkpoint(model):
     assert_scores_as_stored(load_detector(STORED / "checkpoints_v1" / model))
+
+
+def test_a_version_1_checkpoint_of_khans_network():
+    # Its 5 MB of weights repeat, so that they pack small.
+    shutil.unpack_archive(STORED / "checkpoints_v1" / "cnn_mfcc.zip", "cnn_mfcc")
+    assert_scores_as_stored(load_detector(Path("cnn_mfcc")))
+
+
+def test_a_version_1_run_after_mlflows_own_upgrade(snoreml):
+    shutil.copytree(STORED / "runs_v1" / "mlruns", "mlruns")
+    with closing(sqlite3.connect("mlflow.db")) as database:
+        database.executescript((STORED / "runs_v1" / "mlflow.sql").read_text())
+    upgrade = [sys.executable, "-m", "mlflow", "db", "upgrade", "sqlite:///mlflow.db"]
+    subprocess.run(upgrade, check=True, capture_output=True)
+
+    assert "0.833" in snoreml("compare")
+    assert_scores_as_stored(library.load("stored"))
+    run = resolve_run("latest")
+    assert len(Manifest.load(run.inputs / "manifest.json").clips) == 36
+    model = mlflow.pyfunc.load_model(str(run.folder.parents[1]))
+    highest = run.detector().score(sound(16000)).max()
+    assert model.predict(sound(16000)[None])[0, 1] == pytest.approx(highest)
 
 
 def test_a_version_1_bundle_scores_and_exports(snoreml):

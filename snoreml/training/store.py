@@ -102,6 +102,13 @@ def store() -> Iterator["MlflowClient"]:
         fix = "Restore the file, or move it aside to start a new one."
         if _named_uri():
             fix = f"Check the server, or unset MLFLOW_TRACKING_URI to use {DATABASE_FILE}."
+        if "out-of-date database schema" in cause:
+            cause = "another version of MLflow wrote it"
+            uri = store_name() if _named_uri() else f"sqlite:///{DATABASE_FILE}"
+            fix = (
+                f"Keep a copy, then run `mlflow db upgrade {uri}`. "
+                "If that version was newer than yours, upgrade MLflow instead."
+            )
         raise StoreError(f"{store_name()}: {cause.rstrip('.')}. {fix}") from error
 
 

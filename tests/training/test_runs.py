@@ -1,6 +1,8 @@
 import shutil
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,7 @@ from snoreml.runtime.errors import UserError
 from snoreml.training.runs import resolve_run
 from snoreml.training.tracking import tracked_run
 from tests.detectors import untrained
+from tests.test_stored import STORED
 
 
 def logged(name, kind="train"):
@@ -50,6 +53,14 @@ def test_a_bundle_resolves_without_mlflow_and_leaves_no_store():
         with pytest.raises(UserError, match=message):
             resolve_run(reference)
     assert not Path("mlflow.db").exists()
+
+
+def test_a_database_of_another_mlflow_is_to_be_upgraded_not_discarded(snoreml):
+    with closing(sqlite3.connect("mlflow.db")) as database:
+        database.executescript((STORED / "runs_v1" / "mlflow.sql").read_text())
+        database.executescript("UPDATE alembic_version SET version_num = '8b6ad64cb8f5'")
+    printed = snoreml("compare", status=2)
+    assert "`mlflow db upgrade sqlite:///mlflow.db`" in printed and "aside" not in printed
 
 
 def test_a_damaged_database_is_named(snoreml):
