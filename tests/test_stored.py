@@ -28,6 +28,11 @@ def sound(rate):
     return np.float32(0.3 * buzz * swell + 0.003 * np.sin(9e4 * time_s**2))
 
 
+def restore_database(then_sql=""):
+    with closing(sqlite3.connect("mlflow.db")) as database:
+        database.executescript((STORED / "runs_v1" / "mlflow.sql").read_text() + then_sql)
+
+
 def assert_scores_as_stored(scorer):
     stored = json.loads((STORED / "scores.json").read_text())[scorer.description.model]
     scores = scorer.score(sound(scorer.description.sample_rate))
@@ -47,8 +52,7 @@ def test_a_version_1_checkpoint_of_khans_network():
 
 def test_a_version_1_run_after_mlflows_own_upgrade(snoreml):
     shutil.copytree(STORED / "runs_v1" / "mlruns", "mlruns")
-    with closing(sqlite3.connect("mlflow.db")) as database:
-        database.executescript((STORED / "runs_v1" / "mlflow.sql").read_text())
+    restore_database()
     upgrade = [sys.executable, "-m", "mlflow", "db", "upgrade", "sqlite:///mlflow.db"]
     subprocess.run(upgrade, check=True, capture_output=True)
 

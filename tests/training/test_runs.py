@@ -1,8 +1,6 @@
 import shutil
-import sqlite3
 import subprocess
 import sys
-from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -12,7 +10,7 @@ from snoreml.runtime.errors import UserError
 from snoreml.training.runs import resolve_run
 from snoreml.training.tracking import tracked_run
 from tests.detectors import untrained
-from tests.test_stored import STORED
+from tests.test_stored import restore_database
 
 
 def logged(name, kind="train"):
@@ -56,9 +54,7 @@ def test_a_bundle_resolves_without_mlflow_and_leaves_no_store():
 
 
 def test_a_database_of_another_mlflow_is_to_be_upgraded_not_discarded(snoreml):
-    with closing(sqlite3.connect("mlflow.db")) as database:
-        database.executescript((STORED / "runs_v1" / "mlflow.sql").read_text())
-        database.executescript("UPDATE alembic_version SET version_num = '8b6ad64cb8f5'")
+    restore_database(then_sql="UPDATE alembic_version SET version_num = '8b6ad64cb8f5'")
     printed = snoreml("compare", status=2)
     assert "`mlflow db upgrade sqlite:///mlflow.db`" in printed and "aside" not in printed
 
