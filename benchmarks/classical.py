@@ -12,7 +12,7 @@ from hydra import compose, initialize_config_module
 from omegaconf import OmegaConf
 from threadpoolctl import threadpool_limits
 
-from snoreml.data import synthesis
+from snoreml.data.synthetic import sounds
 from snoreml.evaluation.tables import markdown_table
 from snoreml.models.detector import build_detector
 from snoreml.models.episodic import EpisodeDetector
@@ -25,11 +25,9 @@ REPEATS = 3
 def snoring(seconds: int, sample_rate: int) -> Floats:
     """A generated snore every four seconds, in a quiet room."""
     rng = np.random.default_rng(0)
-    audio, sleeper = room(seconds, sample_rate), synthesis.random_sleeper(rng)
+    audio, sleeper = room(seconds, sample_rate), sounds.random_sleeper(rng)
     for start_s in range(1, seconds, 4):
-        synthesis.add_at(
-            audio, 0.2 * synthesis.snore(sleeper, rng, sample_rate), start_s, sample_rate
-        )
+        sounds.add_at(audio, 0.2 * sounds.snore(sleeper, rng, sample_rate), start_s, sample_rate)
     return audio
 
 

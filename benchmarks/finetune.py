@@ -18,13 +18,13 @@ import snoreml
 from benchmarks.processes import measured, plain_errors
 from benchmarks.stand_ins import SNORERS, User, stand_in
 from snoreml import cli
+from snoreml.data.builders.public import build_public
 from snoreml.data.manifest import Clip
-from snoreml.data.public import build_public
 from snoreml.evaluation.metrics import average_precision
 from snoreml.evaluation.scoring import score_clips
 from snoreml.evaluation.tables import markdown_table
 from snoreml.export.bundle import write_slim_bundle
-from snoreml.training.runs import resolve_run
+from snoreml.tracking.references import resolve_run
 
 BASE_RUN = "snorenet-without-khan"
 BASE_DATA = ("data=public", "data.corpora=[esc50,audioset,breathing,backgrounds,rooms]")

@@ -15,9 +15,9 @@ import tempfile
 import venv
 from pathlib import Path
 
+from snoreml.data.builders.public import build_auto
 from snoreml.data.manifest import Manifest
-from snoreml.data.nights import compose_night
-from snoreml.data.public import build_auto
+from snoreml.data.synthetic.nights import compose_night
 from snoreml.evaluation.events import count_matches
 from snoreml.evaluation.tables import markdown_table
 from snoreml.runtime.bundle import read_manifest

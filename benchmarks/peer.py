@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import snoreml
 from benchmarks.processes import plain_errors
+from snoreml.data.builders.public import build_public
 from snoreml.data.manifest import Clip
-from snoreml.data.public import build_public
 from snoreml.evaluation.conditions import CONDITIONS
 from snoreml.evaluation.metrics import Indices, Results, average_precision, bootstrap
 from snoreml.evaluation.scoring import Condition, score_clips

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from snoreml.runtime.errors import UserError
+from snoreml.common.errors import UserError
 
 # A child's peak memory starts at its parent's, so a small process stands between.
 MEASURE = """

@@ -5,11 +5,11 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.processes import Cost, measured
+from snoreml.data.builders.demo import CLIP_S, bedroom_sounds
 from snoreml.data.cache import BUILD_RATE
-from snoreml.data.corpora import recipes, survey
-from snoreml.data.demo import CLIP_S, bedroom_sounds
+from snoreml.data.fetch.corpora import recipes, survey
 from snoreml.evaluation.tables import markdown_table
-from snoreml.runtime.audio import write_wav
+from snoreml.runtime.audio.io import write_wav
 
 CORES = 2
 

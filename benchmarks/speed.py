@@ -19,7 +19,7 @@ from benchmarks.classical import snoring
 from benchmarks.processes import measured, plain_errors
 from snoreml.evaluation.tables import markdown_table
 from snoreml.models.yamnet import yamnet_file
-from snoreml.runtime.audio import write_wav_blocks
+from snoreml.runtime.audio.io import write_wav_blocks
 
 WAV_RATE, M4A_RATE, M4A_BIT_RATE = 16000, 44100, 64000
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from snoreml.data.acoustics import convolved, gain, microphone_response, rms
-from snoreml.data.activity import Span
 from snoreml.data.cache import BUILD_RATE, load_clip
 from snoreml.data.manifest import Clip, Manifest
-from snoreml.data.nights import SNORE_LEVEL_DB, compose_night
-from snoreml.data.synthesis import room_noise, room_response
-from snoreml.runtime.audio import write_wav
-from snoreml.training.personal.recordings import find_bursts
+from snoreml.data.synthetic.nights import SNORE_LEVEL_DB, compose_night
+from snoreml.data.synthetic.sounds import room_noise, room_response
+from snoreml.data.weak_labels import Span
+from snoreml.runtime.audio.io import write_wav
+from snoreml.training.finetune.recordings import find_bursts
 
 # Runs of clips that each look like one snorer (model-labelled, from their spectra).
 SNORERS = ((18, 61), (64, 111), (141, 186), (220, 259), (421, 453))

@@ -9,7 +9,7 @@ import numpy as np
 from ai_edge_litert.interpreter import Interpreter
 
 from snoreml.models import yamnet
-from snoreml.runtime.audio import stream_audio
+from snoreml.runtime.audio.io import stream_audio
 
 
 def main(recording: str, hop_samples: str, threads: str) -> None:

@@ -18,7 +18,7 @@ from hydra.core.utils import JobReturn, run_job, setup_globals
 from hydra.plugins.launcher import Launcher
 from omegaconf import DictConfig, open_dict
 
-from snoreml.runtime.errors import UserError
+from snoreml.common.errors import UserError
 
 PASSED_VARIABLES = ("SNOREML_", "MLFLOW_")
 

@@ -3,7 +3,11 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from snoreml import compatibility
+
 __version__ = "0.1.0"
+
+compatibility.install()
 
 __all__ = [
     "DataWarning",

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from snoreml import __version__
-from snoreml.runtime.errors import DataWarning, UserError, unknown_choice
+from snoreml.common.errors import DataWarning, UserError, unknown_choice
 
 VERBS = {
     "data": "Build a dataset and print its audit",
@@ -102,7 +102,7 @@ class _PastHydra(BaseException):
 def _run_verb(verb: str, arguments: Sequence[str]) -> None:
     import hydra
 
-    from snoreml.commands.mistakes import explained_config_errors
+    from snoreml.commands.config_errors import explained_config_errors
 
     sweeping = bool({"-m", "--multirun"} & set(arguments))
 

@@ -4,7 +4,7 @@ import av
 import numpy as np
 import soxr
 
-from snoreml.data import synthesis
+from snoreml.data.synthetic import sounds
 
 RATE = 16_000
 
@@ -12,10 +12,10 @@ RATE = 16_000
 def snoring(seed=0, seconds=4.0, level=0.4):
     """Generated snores of one second, from 0.5 s and every 2 s, in a quiet room."""
     rng = np.random.default_rng(seed)
-    sleeper = synthesis.random_sleeper(rng)
-    audio = 0.002 * synthesis.room_noise(rng, RATE, seconds)
+    sleeper = sounds.random_sleeper(rng)
+    audio = 0.002 * sounds.room_noise(rng, RATE, seconds)
     for start_s in np.arange(0.5, seconds - 1, 2):
-        synthesis.add_at(audio, level * synthesis.snore(sleeper, rng, RATE, 1.0), start_s, RATE)
+        sounds.add_at(audio, level * sounds.snore(sleeper, rng, RATE, 1.0), start_s, RATE)
     return audio
 
 

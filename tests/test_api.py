@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import snoreml as library
-from snoreml.runtime.audio import write_wav
+from snoreml.runtime.audio.io import write_wav
 from tests.audio_files import RATE, snoring
 
 PAGE = (Path(__file__).parent.parent / "docs" / "python.md").read_text("utf-8")

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from snoreml.data.cache import load_audio
-from snoreml.runtime.audio import read_audio, write_wav
+from snoreml.runtime.audio.io import read_audio, write_wav
 from snoreml.runtime.bundle import read_manifest
-from snoreml.training.store import list_runs
+from snoreml.tracking.store import list_runs
 from tests.audio_files import RATE, hiss, snoring
 from tests.training.small import DATA, FIT, RULE
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from snoreml.cli import VERBS
-from snoreml.runtime.audio import write_wav
+from snoreml.runtime.audio.io import write_wav
 from tests.audio_files import RATE, encode, hiss, snoring
 from tests.training.small import FIT
 

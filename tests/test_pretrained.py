@@ -7,12 +7,12 @@ import pytest
 from scipy import signal
 
 import snoreml as library
-from snoreml.data.public import build_public
+from snoreml.common.paths import pretrained_folder
+from snoreml.data.builders.public import build_public
 from snoreml.evaluation.conditions import CONDITIONS
 from snoreml.evaluation.metrics import Results
 from snoreml.evaluation.scoring import score_clips
 from snoreml.runtime.bundle import read_manifest
-from snoreml.runtime.places import pretrained_folder
 from tests.audio_files import RATE
 
 TIME_S = np.arange(8 * RATE) / RATE

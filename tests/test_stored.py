@@ -15,7 +15,7 @@ import pytest
 import snoreml as library
 from snoreml.data.manifest import Clip, Manifest
 from snoreml.models.detector import load_detector
-from snoreml.training.runs import resolve_run
+from snoreml.tracking.references import resolve_run
 
 STORED = Path(__file__).parent / "stored"
 

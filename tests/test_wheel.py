@@ -4,7 +4,7 @@ import sys
 import zipfile
 from pathlib import Path
 
-from snoreml.runtime.audio import write_wav
+from snoreml.runtime.audio.io import write_wav
 from tests.audio_files import RATE, snoring
 
 ROOT = Path(__file__).parent.parent
@@ -19,6 +19,7 @@ def test_the_wheel_holds_the_whole_package_and_runs_outside_the_checkout(tmp_pat
     sources = (path for top in ("snoreml", "hydra_plugins") for path in (ROOT / top).rglob("*"))
     files = (path for path in sources if path.is_file() and path.suffix != ".pyc")
     assert {path.relative_to(ROOT).as_posix() for path in files} <= shipped
+    assert {"snoreml/conf/model/snorenet.yaml", "snoreml/data/recipes/khan.csv"} <= shipped
 
     write_wav(Path("night.wav"), snoring(), RATE)
     program = "import snoreml.cli as cli; print(cli.__file__); raise SystemExit(cli.main())"

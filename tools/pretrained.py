@@ -10,16 +10,16 @@ from pathlib import Path
 from benchmarks import peer
 from benchmarks.processes import plain_errors
 from snoreml import cli
-from snoreml.data.corpora import recipes
-from snoreml.data.public import build_public
+from snoreml.common.paths import pretrained_folder
+from snoreml.data.builders.public import build_public
+from snoreml.data.fetch.corpora import recipes
 from snoreml.evaluation.metrics import Results
 from snoreml.evaluation.scoring import score_clips
 from snoreml.evaluation.tables import TITLES
 from snoreml.export.bundle import write_slim_bundle
 from snoreml.export.mcu.calibration import store_activation_ranges
 from snoreml.export.samples import manifest_samples
-from snoreml.runtime.places import pretrained_folder
-from snoreml.training.runs import resolve_run
+from snoreml.tracking.references import resolve_run
 
 STAGES = ("pretrained", "pretrained_finish")
 LAST_RUN = "snorenet-finished"

@@ -5,11 +5,11 @@ from typing import Any
 
 from omegaconf import DictConfig, ListConfig
 
-from snoreml.data.settings import check_number
-from snoreml.runtime.errors import UserError, unknown_choice
-from snoreml.training.comparison import Entry, comparison_table, plot_comparison
-from snoreml.training.runs import find_run, is_finished
-from snoreml.training.store import list_runs, store_name
+from snoreml.common.checks import check_number
+from snoreml.common.errors import UserError, unknown_choice
+from snoreml.tracking.comparison import Entry, comparison_table, plot_comparison
+from snoreml.tracking.references import find_run, is_finished
+from snoreml.tracking.store import list_runs, store_name
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from snoreml.commands.datasets import build_manifest
-from snoreml.data.audit import ADVICE, Audit, audit
-from snoreml.data.credits import write_credits, write_csv
+from snoreml.common.files import atomic_file
+from snoreml.common.wording import count_text
+from snoreml.data.audit.credits import write_credits, write_csv
+from snoreml.data.audit.findings import ADVICE, Audit, audit
 from snoreml.data.fingerprint import fingerprint
 from snoreml.data.manifest import SPLITS, Manifest
 from snoreml.runtime.description import LABELS
-from snoreml.runtime.files import atomic_file
-from snoreml.runtime.wording import count_text
 
 SHOWN_FINDINGS = 5
 SHEET = "contact_sheet.png"
@@ -52,7 +52,7 @@ def _print_findings(result: Audit) -> None:
 
 def _write_files(manifest: Manifest, result: Audit, folder: Path) -> None:
     if not (result.folder / SHEET).exists():
-        from snoreml.data.contact_sheet import write_contact_sheet
+        from snoreml.data.audit.contact_sheet import write_contact_sheet
 
         write_contact_sheet(manifest, result.folder / SHEET)
     with atomic_file(folder / SHEET) as scratch:

@@ -5,8 +5,8 @@ from typing import Any
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
+from snoreml.common.errors import UserError
 from snoreml.data.manifest import Manifest
-from snoreml.runtime.errors import UserError
 
 
 def build_manifest(data_config: Any) -> Manifest:

@@ -10,17 +10,17 @@ from pathlib import Path
 from omegaconf import DictConfig
 from tqdm import tqdm
 
+from snoreml.common.errors import DataWarning, UserError, unknown_choice
+from snoreml.common.files import write_json
+from snoreml.common.wording import count_text, duration_text
 from snoreml.night import corrections
 from snoreml.night.detection import Detection, detect_recording, open_tables
 from snoreml.night.report import write_report
 from snoreml.night.summary import summary
-from snoreml.runtime.audio import duration_s, find_audio, is_audio
+from snoreml.runtime.audio.io import duration_s, find_audio, is_audio
 from snoreml.runtime.bundle import MANIFEST_FILE, open_bundle, read_manifest
 from snoreml.runtime.description import Floats, Scorer
-from snoreml.runtime.errors import DataWarning, UserError, unknown_choice
-from snoreml.runtime.files import write_json
-from snoreml.runtime.wording import count_text, duration_text
-from snoreml.training.runs import ResolvedRun, resolve_run
+from snoreml.tracking.references import ResolvedRun, resolve_run
 
 MOST_DEFAULT_THREADS = 4
 LISTED_RECORDINGS = 20
@@ -89,7 +89,7 @@ def _check_motion(config: DictConfig, scorer: Scorer) -> None:
 def _motion(config: DictConfig, scorer: Scorer, name: str, audio_file: Path) -> Floats | None:
     if config.motion is None or not scorer.description.uses_motion:
         return None
-    from snoreml.runtime.motion import motion_for_audio
+    from snoreml.runtime.motion.alignment import motion_for_audio
 
     motion_file = Path(config.motion)
     if motion_file.is_dir():

@@ -13,8 +13,9 @@ from omegaconf import DictConfig, OmegaConf
 
 from snoreml.commands.datasets import build_manifest
 from snoreml.commands.recipes import announce_generated, build_recipe
+from snoreml.common.checks import check_number
+from snoreml.common.errors import DataWarning, UserError, unknown_choice
 from snoreml.data.manifest import SPLITS, Clip, Manifest
-from snoreml.data.settings import check_number
 from snoreml.evaluation.conditions import CONDITIONS, with_noise
 from snoreml.evaluation.cost import cost_metrics
 from snoreml.evaluation.metrics import Metrics, Results
@@ -29,13 +30,12 @@ from snoreml.evaluation.report import (
 )
 from snoreml.evaluation.scoring import Condition, score_clips
 from snoreml.models.detector import Detector
-from snoreml.runtime.errors import DataWarning, UserError, unknown_choice
+from snoreml.tracking.references import ResolvedRun, resolve_run
+from snoreml.tracking.runs import tracked_run
 from snoreml.training.cross_validation import cross_validate
 from snoreml.training.pipeline import CONFIG_FILE, MANIFEST_FILE, data_tags, log_split
-from snoreml.training.runs import ResolvedRun, resolve_run
-from snoreml.training.tracking import tracked_run
 
-AUTO_DATA = {"_target_": "snoreml.data.public.build_auto"}
+AUTO_DATA = {"_target_": "snoreml.data.builders.public.build_auto"}
 
 
 def _check(settings: Mapping[str, Any]) -> None:

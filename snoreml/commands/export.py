@@ -17,18 +17,19 @@ from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
 from snoreml.commands.datasets import build_manifest
+from snoreml.common.errors import DataWarning, UserError
+from snoreml.common.paths import pretrained_folder
+from snoreml.compatibility import current_target
 from snoreml.export.bundle import export_bundle
 from snoreml.export.card import figures
 from snoreml.export.destination import check_destination
 from snoreml.export.samples import generated_samples, manifest_samples
-from snoreml.export.target import CannotCarry, Samples, TargetReport
+from snoreml.export.target import Samples, TargetReport, UnsupportedModelError
 from snoreml.models.detector import Detector
 from snoreml.runtime.bundle import MANIFEST_FILE, read_manifest
-from snoreml.runtime.errors import DataWarning, UserError
-from snoreml.runtime.places import pretrained_folder
-from snoreml.training.runs import resolve_run
-from snoreml.training.store import StoreError
-from snoreml.training.tracking import TrackedRun
+from snoreml.tracking.references import resolve_run
+from snoreml.tracking.runs import TrackedRun
+from snoreml.tracking.store import StoreError
 
 
 def _configs(group: str) -> dict[str, Any]:
@@ -39,7 +40,7 @@ def _configs(group: str) -> dict[str, Any]:
 def _refusal(function_name: str, detector: Detector) -> str | None:
     try:
         importlib.import_module(function_name.rpartition(".")[0]).check_model(detector)
-    except CannotCarry as error:
+    except UnsupportedModelError as error:
         return str(error).rstrip(".")
     return None
 
@@ -70,7 +71,7 @@ def _names_only_our_builders(config: Any) -> bool:
     if not isinstance(config, dict):
         return "${" not in str(config)
     builders = {loaded.get("_target_") for loaded in _configs("data").values()}
-    is_ours = "_target_" not in config or str(config["_target_"]) in builders
+    is_ours = "_target_" not in config or current_target(str(config["_target_"])) in builders
     return is_ours and _names_only_our_builders(list(config.values()))
 
 

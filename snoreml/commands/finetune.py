@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from omegaconf import DictConfig, ListConfig
 
+from snoreml.common.errors import UserError
+from snoreml.common.paths import pretrained_folder
 from snoreml.export.bundle import export_bundle, write_slim_bundle
 from snoreml.export.destination import check_destination
 from snoreml.export.mcu.calibration import store_activation_ranges, stored_ranges
@@ -18,14 +20,12 @@ from snoreml.models.detector import Detector
 from snoreml.models.neural import NeuralDetector
 from snoreml.runtime.bundle import open_bundle
 from snoreml.runtime.description import Scorer
-from snoreml.runtime.errors import UserError
-from snoreml.runtime.places import pretrained_folder
-from snoreml.training.personal import record
-from snoreml.training.personal.adapt import Settings, adapt
-from snoreml.training.personal.corrections import corrected_takes
-from snoreml.training.personal.recordings import UserTakes, room_takes, snoring_takes
-from snoreml.training.runs import ResolvedRun, resolve_run
-from snoreml.training.tracking import tracked_run
+from snoreml.tracking.references import ResolvedRun, resolve_run
+from snoreml.tracking.runs import tracked_run
+from snoreml.training.finetune import record
+from snoreml.training.finetune.adapt import Settings, adapt
+from snoreml.training.finetune.corrections import corrected_takes
+from snoreml.training.finetune.recordings import UserTakes, room_takes, snoring_takes
 
 CALIBRATION_WINDOWS = 72
 

@@ -2,10 +2,10 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
+from snoreml.common.files import write_text
+from snoreml.common.wording import count_text
 from snoreml.night.history import load_nights, nights_table, week_chart
-from snoreml.runtime.files import write_text
 from snoreml.runtime.listener.nights import nights_csv, parse_date
-from snoreml.runtime.wording import count_text
 
 
 def run(config: DictConfig) -> None:

@@ -6,9 +6,9 @@ from typing import Any
 
 from hydra.utils import get_object, instantiate
 
+from snoreml.common.checks import check_number
+from snoreml.common.errors import UserError
 from snoreml.data.manifest import Manifest
-from snoreml.data.settings import check_number
-from snoreml.runtime.errors import UserError
 from snoreml.training.pipeline import GENERATED_NOTICE
 from snoreml.training.recipe import Recipe
 

@@ -3,11 +3,11 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
+from snoreml.common.files import write_json
 from snoreml.night.duty_cycle import Rules
 from snoreml.night.history import load_nights
 from snoreml.night.plan import make_plan, plan_text
 from snoreml.night.sleeps import usable_sleeps
-from snoreml.runtime.files import write_json
 
 
 def run(config: DictConfig) -> None:

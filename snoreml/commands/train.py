@@ -9,8 +9,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from snoreml.commands.datasets import build_manifest
 from snoreml.commands.recipes import announce_generated, build_recipe, hook, recorded
+from snoreml.common.errors import UserError, unknown_choice
 from snoreml.data.manifest import Manifest
-from snoreml.runtime.errors import UserError, unknown_choice
 from snoreml.training import pipeline
 from snoreml.training.pipeline import Outcome
 from snoreml.training.recipe import Recipe

@@ -14,10 +14,10 @@ from snoreml.commands.evaluate import evaluate
 from snoreml.commands.recipes import build_recipe, recorded
 from snoreml.commands.train import train_from
 from snoreml.evaluation.cost import cost_metrics
-from snoreml.training.comparison import Entry
+from snoreml.tracking.comparison import Entry
+from snoreml.tracking.references import find_run, from_run, has_pretrained, is_finished, resolve_run
+from snoreml.tracking.store import list_runs
 from snoreml.training.pipeline import recipe_key
-from snoreml.training.runs import find_run, from_run, has_pretrained, is_finished, resolve_run
-from snoreml.training.store import list_runs
 
 
 def _settings(verb: str, *overrides: str) -> Any:

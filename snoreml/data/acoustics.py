@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft
 
-from snoreml.data.activity import Span
+from snoreml.data.weak_labels import Span
 from snoreml.runtime.description import Floats
 
 COLOUR_TAPS_S = 0.032

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from snoreml.common.errors import DataWarning, UserError
+from snoreml.common.files import atomic_file, write_text
+from snoreml.common.paths import state_folder
 from snoreml.data.fingerprint import content_hash, digest_of
 from snoreml.data.manifest import Clip, Manifest
-from snoreml.runtime.audio import duration_s, stream_audio
+from snoreml.runtime.audio.io import duration_s, stream_audio
 from snoreml.runtime.description import Floats
-from snoreml.runtime.errors import DataWarning, UserError
-from snoreml.runtime.files import atomic_file, write_text
-from snoreml.runtime.places import state_folder
 
 # The rate at which builders and the audit listen; that of most models, so it is decoded once.
 BUILD_RATE = 16_000

@@ -7,10 +7,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from snoreml.common.errors import UserError
+from snoreml.common.files import atomic_file, sha256_of
+from snoreml.common.paths import state_folder
 from snoreml.data.manifest import Clip, Manifest
-from snoreml.runtime.errors import UserError
-from snoreml.runtime.files import atomic_file, sha256_of
-from snoreml.runtime.places import state_folder
 
 # Below this, hashing again is as quick as looking the hash up.
 REMEMBERED_BYTES = 1 << 22

@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
+from snoreml.common.errors import UserError, unknown_choice
+from snoreml.common.files import read_versioned_json, write_json
 from snoreml.runtime.description import LABELS
-from snoreml.runtime.errors import UserError, unknown_choice
-from snoreml.runtime.files import read_versioned_json, write_json
 
 FORMAT_VERSION = 1
 SPLITS = ("train", "val", "test")

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from snoreml.common.checks import check_number, checked_range
+from snoreml.common.errors import UserError, unknown_choice
 from snoreml.data.acoustics import convolved, gain, microphone_response, rms
-from snoreml.data.activity import Span, active_spans
 from snoreml.data.cache import load_audio, load_clip
 from snoreml.data.manifest import Clip, Manifest
-from snoreml.data.settings import check_number, checked_range
-from snoreml.data.synthesis import room_response
+from snoreml.data.synthetic.sounds import room_response
+from snoreml.data.weak_labels import Span, active_spans
 from snoreml.runtime.description import Floats
-from snoreml.runtime.errors import UserError, unknown_choice
 
 MAX_SNR_DB = 80
 MAX_DRAWS = 20

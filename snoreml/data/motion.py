@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from snoreml.common.errors import UserError
+from snoreml.common.files import atomic_file
 from snoreml.data.manifest import Clip
 from snoreml.runtime.description import MOTION_RATE_HZ, Floats
-from snoreml.runtime.errors import UserError
-from snoreml.runtime.files import atomic_file
 
 
 def save_motion(path: Path, motion: Floats) -> None:

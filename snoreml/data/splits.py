@@ -4,10 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Set
 from dataclasses import replace
 
+from snoreml.common.errors import UserError
 from snoreml.data.fingerprint import digest_of
 from snoreml.data.manifest import SPLITS, Clip
 from snoreml.runtime.description import LABELS
-from snoreml.runtime.errors import UserError
 
 SPLIT_WORDS = {
     **dict.fromkeys(("train", "training"), "train"),

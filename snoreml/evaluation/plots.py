@@ -7,9 +7,9 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from snoreml.common.files import atomic_file
 from snoreml.evaluation.metrics import Metrics, Results, confusion, precision_recall, reliability
 from snoreml.runtime.description import LABELS
-from snoreml.runtime.files import atomic_file
 
 UNIT_RANGE = (-0.02, 1.02)
 

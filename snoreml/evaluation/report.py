@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from snoreml.common.files import atomic_file, write_text
 from snoreml.data.cache import load_clip
 from snoreml.data.manifest import Clip
 from snoreml.evaluation import plots
 from snoreml.evaluation.metrics import Intervals, Metrics, Results
 from snoreml.evaluation.scoring import ScoredClip
 from snoreml.evaluation.tables import TITLES, figures_table, markdown_table, number
-from snoreml.runtime.audio import write_wav
-from snoreml.runtime.files import atomic_file, write_text
+from snoreml.runtime.audio.io import write_wav
 
 REPORT_FILE = "report.md"
 CLIPS_FILE = "clips.csv"

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from snoreml.data.activity import snore_spans
+from snoreml.common.errors import UserError
 from snoreml.data.cache import load_clip
 from snoreml.data.manifest import Clip
 from snoreml.data.motion import load_motion
+from snoreml.data.weak_labels import snore_spans
 from snoreml.runtime.description import Description, Floats, Scorer
-from snoreml.runtime.errors import UserError
 
 UNKNOWN = -1
 Spans = Sequence[tuple[float, float]]

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from snoreml import __version__
+from snoreml.common.files import atomic_folder, sha256_of, write_json
 from snoreml.export.card import model_card
 from snoreml.export.destination import check_destination, keep_users_files
-from snoreml.export.host import export_host
+from snoreml.export.onnx.host import export_host
 from snoreml.export.samples import generated_samples
 from snoreml.export.target import Samples, Target, TargetReport
 from snoreml.models.detector import Detector, save_detector
 from snoreml.runtime.bundle import FORMAT_VERSION, MANIFEST_FILE
-from snoreml.runtime.files import atomic_folder, sha256_of, write_json
 
 HOST_FOLDER = "host"
 HOST_USAGE = """

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from snoreml.export.classical_graphs import episode_graph, low_energy_graph
-from snoreml.export.host import ONNX_FILE, USAGE
+from snoreml.export.onnx.classical_graphs import episode_graph, low_energy_graph
+from snoreml.export.onnx.host import ONNX_FILE, USAGE
 from snoreml.export.target import Samples, TargetReport, largest_difference
 from snoreml.models.episodic import NO_EPISODE_SCALE, EpisodeDetector
 from snoreml.models.ler import LowEnergyDetector

@@ -4,9 +4,9 @@ import os
 import shutil
 from pathlib import Path
 
+from snoreml.common.errors import UserError
+from snoreml.common.files import read_versioned_json, sha256_of
 from snoreml.runtime.bundle import CHECKED_SUFFIXES, FORMAT_VERSION, MANIFEST_FILE
-from snoreml.runtime.errors import UserError
-from snoreml.runtime.files import read_versioned_json, sha256_of
 
 FIX = "Give output= a new or empty folder."
 

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from snoreml.export.classical import ClassicalDetector, export_classical
-from snoreml.export.host import export_host
-from snoreml.export.layers import fold_network
+from snoreml.export.ir import fold_network
+from snoreml.export.onnx.host import export_host
 from snoreml.export.target import Samples, TargetReport
-from snoreml.export.tflite import export_tflite
+from snoreml.export.tflite.model import export_tflite
 from snoreml.models.detector import Detector
 from snoreml.runtime.listener.standalone import add_listener
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from snoreml.data import synthesis
-from snoreml.data.activity import active_spans, snore_spans
+from snoreml.common.errors import UserError
 from snoreml.data.cache import load_clip
 from snoreml.data.manifest import Clip, Manifest
+from snoreml.data.synthetic import sounds
+from snoreml.data.weak_labels import active_spans, snore_spans
 from snoreml.export.target import Samples
 from snoreml.runtime.description import Description, Floats
-from snoreml.runtime.errors import UserError
 
 # Of each label. A quarter of the windows verify, and the rest calibrate.
 WINDOWS_A_LABEL = 128
@@ -22,8 +22,8 @@ def _extremes(windows: Floats, rng: np.random.Generator) -> Floats:
     """Silence, then sounds that are very quiet, at full scale, and clipped."""
     count = windows.shape[1]
     noise = rng.uniform(-1, 1, (count,))
-    sounds = np.stack([synthesis.peak_normalised(sound) for sound in (*windows[:2], noise)])
-    rows = [np.zeros((1, count)), VERY_QUIET_PEAK * sounds, sounds, np.clip(30 * sounds, -1, 1)]
+    loud = np.stack([sounds.peak_normalised(sound) for sound in (*windows[:2], noise)])
+    rows = [np.zeros((1, count)), VERY_QUIET_PEAK * loud, loud, np.clip(30 * loud, -1, 1)]
     return np.concatenate(rows).astype(np.float32)
 
 
@@ -73,17 +73,17 @@ def generated_samples(description: Description) -> Samples:
     """Snores, breaths, coughs and bedclothes in a quiet room, for when no data is on disk."""
     rng = np.random.default_rng(0)
     rate, size = description.sample_rate, description.window_samples
-    makers = (synthesis.snore, synthesis.breath, synthesis.snore, synthesis.cough, synthesis.snore)
+    makers = (sounds.snore, sounds.breath, sounds.snore, sounds.cough, sounds.snore)
     windows = []
     for index in range(GENERATED_WINDOWS):
         if (turn := index % (len(makers) + 1)) < len(makers):
-            sound = makers[turn](synthesis.random_sleeper(rng), rng, rate)
+            sound = makers[turn](sounds.random_sleeper(rng), rng, rate)
         else:
-            sound = synthesis.rustle(rng, rate, 1.0)
+            sound = sounds.rustle(rng, rate, 1.0)
         peak = 10 ** rng.uniform(-2.2, -0.1)
-        room = synthesis.room_noise(rng, rate, description.window_s)[:size]
+        room = sounds.room_noise(rng, rate, description.window_s)[:size]
         window = np.asarray(peak * 10 ** rng.uniform(-2.5, -0.7) * room, np.float32)
         start_s = (size - len(sound)) / 2 / rate + rng.uniform(-0.3, 0.3) * description.window_s
-        synthesis.add_at(window, peak * sound, start_s, rate)
+        sounds.add_at(window, peak * sound, start_s, rate)
         windows.append(window)
     return _divided(windows, "generated audio", generated=True)

@@ -5,7 +5,7 @@ A target is a module with two functions, and a file in conf/target that names th
     export_NAME(detector, folder, samples, **options) -> TargetReport
         Fills the empty folder, runs what it wrote, and raises UserError if that is wrong.
     check_model(detector) -> None
-        Raises CannotCarry, quickly, for a kind of model that the target can never take.
+        Raises UnsupportedModelError, quickly, for a kind of model that the target can never take.
 """
 
 from collections.abc import Callable
@@ -15,21 +15,21 @@ from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
+from snoreml.common.errors import UserError
 from snoreml.data.manifest import Clip
 from snoreml.models.detector import Detector
 from snoreml.runtime.description import Floats, Scorer
-from snoreml.runtime.errors import UserError
 
 TOLERANCE = 1e-3
 
 
-class CannotCarry(UserError):
+class UnsupportedModelError(UserError):
     """The message is a clause about the model, such as "its layer GELU() is not known"."""
 
 
 def refuse_motion(detector: Detector) -> None:
     if detector.description.uses_motion:
-        raise CannotCarry("it fuses motion, and this target takes sound alone")
+        raise UnsupportedModelError("it fuses motion, and this target takes sound alone")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import torch
 import torchaudio.functional as audio_functional
 from torch import Tensor, nn
 
-from snoreml.runtime.errors import unknown_choice
+from snoreml.common.errors import unknown_choice
 
 
 @dataclass(frozen=True)

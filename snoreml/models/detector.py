@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from snoreml.common.errors import UserError, unknown_choice
+from snoreml.common.files import atomic_file, read_versioned_json, write_json
+from snoreml.common.paths import config_folder
 from snoreml.runtime.description import Description, Floats
-from snoreml.runtime.errors import UserError, unknown_choice
-from snoreml.runtime.files import atomic_file, read_versioned_json, write_json
 
 CHECKPOINT_VERSION = 1
 CHECKPOINT_FILE = "checkpoint.json"
@@ -56,7 +57,7 @@ def build_detector(name: str, **settings: Any) -> Detector:
                 detector: Detector = module.build(**settings)
                 detector.description = replace(detector.description, model=name, settings=settings)
                 return detector
-    configs = (Path(__file__).parent.parent / "conf" / "model").glob("*.yaml")
+    configs = (config_folder() / "model").glob("*.yaml")
     raise unknown_choice("model", name, sorted(config.stem for config in configs))
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from snoreml.common.errors import UserError
 from snoreml.models.detector import Arrays, Detector
 from snoreml.runtime.description import Description, Floats
 from snoreml.runtime.episodes.finder import Flags
 from snoreml.runtime.episodes.prediction import Doubles
 from snoreml.runtime.episodes.table import EPISODE_COLUMN, FEATURE_COUNT, EpisodeTable
-from snoreml.runtime.errors import UserError
 
 # The papers call all outside an episode "other". Scaling its score keeps a ranking there.
 NO_EPISODE_SCALE = 1e-3

@@ -1,12 +1,12 @@
-"""The part of a neural model that learns from motion. See runtime/motion_evidence.py."""
+"""The part of a neural model that learns from motion. See runtime/motion/evidence.py."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from snoreml.common.errors import unknown_choice
 from snoreml.models.detector import Arrays
 from snoreml.runtime.description import Floats
-from snoreml.runtime.errors import unknown_choice
-from snoreml.runtime.motion_evidence import SUMMARIES_A_FEATURE, WEIGHT_NAMES
+from snoreml.runtime.motion.evidence import SUMMARIES_A_FEATURE, WEIGHT_NAMES
 
 # In the order of the columns of `motion`.
 FEATURES = ("magnitude", "binary")

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from snoreml.common.errors import UserError, unknown_choice
 from snoreml.models.detector import Arrays
 from snoreml.models.episodic import EpisodeDetector, standardisation
 from snoreml.runtime.description import LABELS, Floats
 from snoreml.runtime.episodes.finder import Flags
 from snoreml.runtime.episodes.prediction import Doubles
 from snoreml.runtime.episodes.table import MOTION_COLUMNS
-from snoreml.runtime.errors import UserError, unknown_choice
 
 MOTION_VARIANTS = ("none", *MOTION_COLUMNS)
 TINY_DISTANCE = 1e-9

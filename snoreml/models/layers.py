@@ -2,7 +2,7 @@
 
 from torch import Tensor, nn
 
-from snoreml.runtime.errors import unknown_choice
+from snoreml.common.errors import unknown_choice
 
 CELLS = {"gru": nn.GRU, "lstm": nn.LSTM}
 

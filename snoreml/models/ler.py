@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from snoreml.common.errors import UserError
 from snoreml.features.low_energy import low_band, low_energy_ratios
 from snoreml.models.detector import Arrays, Detector
 from snoreml.runtime.description import Description, Floats
-from snoreml.runtime.errors import UserError
 
 # The paper's 512 samples at 44.1 kHz.
 FRAME_S = 512 / 44100

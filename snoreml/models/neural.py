@@ -11,7 +11,7 @@ from snoreml.features.spectral import SpectralFeatures, SpectralSettings
 from snoreml.models.detector import Arrays, Detector
 from snoreml.models.fusion import MotionFusion
 from snoreml.runtime.description import Description, Floats
-from snoreml.runtime.motion_evidence import WEIGHT_NAMES, fuse
+from snoreml.runtime.motion.evidence import WEIGHT_NAMES, fuse
 
 BATCH_WINDOWS = 64
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from torch import nn
 
+from snoreml.common.errors import UserError
 from snoreml.features.spectral import SpectralSettings
 from snoreml.models.neural import NeuralDetector
-from snoreml.runtime.errors import UserError
 
 
 def build(

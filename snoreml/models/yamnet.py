@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from snoreml.common.errors import UserError
+from snoreml.common.paths import is_offline, state_folder
 from snoreml.models.detector import Arrays, Detector
 from snoreml.runtime.description import Description, Floats
-from snoreml.runtime.errors import UserError
 from snoreml.runtime.graphs import native_logs_hidden
-from snoreml.runtime.places import is_offline, state_folder
 
 URL = (
     "https://storage.googleapis.com/download.tensorflow.org/models/tflite/task_library/"
@@ -36,7 +36,7 @@ def yamnet_file() -> Path:
     if not path.is_file():
         if is_offline():
             raise UserError(f"{path}: missing, and SNOREML_OFFLINE forbids a download. {FIX}")
-        from snoreml.data.download import download
+        from snoreml.data.fetch.download import download
 
         download(URL, path, sha256=SHA256)
     return path

@@ -15,13 +15,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from snoreml.common.errors import UserError
+from snoreml.common.files import atomic_folder, write_json
 from snoreml.night.excerpts import evenly_spread, excerpts, span_around
 from snoreml.night.figures import Recording
-from snoreml.runtime.audio import write_wav
+from snoreml.runtime.audio.io import write_wav
 from snoreml.runtime.description import Description
-from snoreml.runtime.errors import UserError
 from snoreml.runtime.events import Event
-from snoreml.runtime.files import atomic_folder, write_json
 
 FORMAT_VERSION = 1
 FOLDER_NAME = "corrections"

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
+from snoreml.common.files import atomic_file
+from snoreml.common.wording import spreadsheet_text
 from snoreml.night.corrections import near_miss_description
 from snoreml.night.figures import Collector, Recording
-from snoreml.runtime.audio import stream_audio
+from snoreml.runtime.audio.io import stream_audio
 from snoreml.runtime.description import Floats, Scorer
 from snoreml.runtime.events import Event, EventStream
-from snoreml.runtime.files import atomic_file
 from snoreml.runtime.stream import ScoreStream
-from snoreml.runtime.wording import spreadsheet_text
 
 SCORES_FILE, EVENTS_FILE = "scores.csv", "events.csv"
 HEADER = "file,start_s,end_s,score\n"

@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from snoreml.common.errors import UserError
 from snoreml.night.sleeps import Sleep
-from snoreml.runtime.errors import UserError
 
 Doubles = NDArray[np.float64]
 

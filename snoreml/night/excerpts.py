@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from snoreml.runtime.audio import stream_audio
+from snoreml.runtime.audio.io import stream_audio
 from snoreml.runtime.description import Floats
 
 Item = TypeVar("Item")

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.common.errors import DataWarning, UserError
+from snoreml.common.wording import duration_text
 from snoreml.runtime.listener.nights import Night, read_nights, week_up_to
 from snoreml.runtime.listener.settings import Settings
-from snoreml.runtime.wording import duration_text
 
 BAR_CHARACTERS = 30
 

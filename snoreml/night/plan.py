@@ -5,10 +5,10 @@ from dataclasses import asdict
 from statistics import fmean, median
 from typing import Any
 
+from snoreml.common.wording import count_text, duration_text
 from snoreml.night.duty_cycle import Rules, can_teach, fit_predictor, leave_one_night_out
 from snoreml.night.history import aligned
 from snoreml.night.sleeps import Sleep
-from snoreml.runtime.wording import count_text, duration_text
 
 FORMAT_VERSION = 1
 # One to leave out, and two to show a spread.

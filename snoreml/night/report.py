@@ -11,6 +11,8 @@ from html import escape
 from importlib.resources import files
 from pathlib import Path
 
+from snoreml.common.files import write_text
+from snoreml.common.wording import count_text, duration_text
 from snoreml.night import timeline
 from snoreml.night.clips import playable_snores
 from snoreml.night.figures import (
@@ -21,8 +23,6 @@ from snoreml.night.figures import (
     Snore,
     typical_loudness_db,
 )
-from snoreml.runtime.files import write_text
-from snoreml.runtime.wording import count_text, duration_text
 
 __all__ = ["Collector", "Recording", "write_report"]
 

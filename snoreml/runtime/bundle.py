@@ -12,12 +12,12 @@ import importlib.util
 from pathlib import Path
 from typing import Any
 
+from snoreml.common.errors import UserError
+from snoreml.common.files import read_versioned_json, sha256_of
 from snoreml.runtime.description import Description, Scorer
 from snoreml.runtime.episodes.scorer import EpisodeScorer
-from snoreml.runtime.errors import UserError
-from snoreml.runtime.files import read_versioned_json, sha256_of
 from snoreml.runtime.graphs import OnnxScorer, StreamScorer, TfliteScorer
-from snoreml.runtime.motion_evidence import FusedScorer
+from snoreml.runtime.motion.evidence import FusedScorer
 
 FORMAT_VERSION = 1
 MANIFEST_FILE = "manifest.json"

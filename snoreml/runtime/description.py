@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from snoreml.runtime.errors import UserError
+from snoreml.common.errors import UserError
 
 Floats = NDArray[np.float32]
 

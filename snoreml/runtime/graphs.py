@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from snoreml.common.errors import UserError
 from snoreml.runtime.description import Description, Floats
-from snoreml.runtime.errors import UserError
 
 # The audio given to a graph at a time: enough to spread a call's cost, and small for the cache.
 BATCH_SAMPLES = 1 << 18

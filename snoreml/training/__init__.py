@@ -1,1 +1,1 @@
-"""Fitting, fine-tuning and MLflow tracking."""
+"""Fitting and fine-tuning."""

@@ -11,9 +11,9 @@ from scipy import fft
 from torch import Tensor
 from torch.utils.data import Dataset
 
+from snoreml.common.checks import check_number, checked_range
 from snoreml.data.acoustics import gain
 from snoreml.data.cache import load_audio
-from snoreml.data.settings import check_number, checked_range
 from snoreml.runtime.description import Floats
 from snoreml.training.windows import WindowPool
 

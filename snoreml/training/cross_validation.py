@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from snoreml.common.errors import UserError
 from snoreml.data.manifest import Clip, Manifest
 from snoreml.evaluation.metrics import Metrics, Results
 from snoreml.evaluation.scoring import score_clips
-from snoreml.runtime.errors import UserError
 from snoreml.training.context import FitContext
 from snoreml.training.recipe import Recipe
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import torch
 
+from snoreml.common.checks import check_number
+from snoreml.common.errors import UserError, unknown_choice
 from snoreml.data.manifest import Manifest
-from snoreml.data.settings import check_number
 from snoreml.models.neural import NeuralDetector
-from snoreml.runtime.errors import UserError, unknown_choice
 from snoreml.training.augment import Augmentation, Batches
 from snoreml.training.context import FitContext
 from snoreml.training.learner import CRITERIA, OPTIMISERS, SCHEDULES, Learner, Plan

@@ -4,16 +4,16 @@ import warnings
 
 import numpy as np
 
-from snoreml.data.activity import snore_spans
+from snoreml.common.errors import UserError
 from snoreml.data.cache import load_clip
 from snoreml.data.manifest import Clip, Manifest
 from snoreml.data.motion import load_motion
+from snoreml.data.weak_labels import snore_spans
 from snoreml.evaluation.scoring import UNKNOWN, window_labels
 from snoreml.models.detector import Detector
 from snoreml.models.fusion import MotionFusion
 from snoreml.runtime.description import Description, Floats
-from snoreml.runtime.errors import UserError
-from snoreml.runtime.motion_evidence import summarise
+from snoreml.runtime.motion.evidence import summarise
 
 FEWEST_WINDOWS = 10
 MOST_WINDOWS = 100_000

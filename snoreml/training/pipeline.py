@@ -13,6 +13,8 @@ from typing import Any
 
 import yaml
 
+from snoreml.common.files import write_text
+from snoreml.compatibility import with_released_targets
 from snoreml.data.fingerprint import digest_of, fingerprint
 from snoreml.data.manifest import Manifest
 from snoreml.evaluation.cost import cost_metrics
@@ -21,12 +23,11 @@ from snoreml.evaluation.report import REPORT_FILE, write_mistake_audio, write_re
 from snoreml.evaluation.scoring import ScoredClip, score_clips
 from snoreml.evaluation.tables import TITLES
 from snoreml.models.detector import Detector
-from snoreml.runtime.files import write_text
+from snoreml.tracking.references import INPUTS_ARTIFACT, ResolvedRun
+from snoreml.tracking.runs import TrackedRun, tracked_run
 from snoreml.training.context import FitContext
 from snoreml.training.recipe import Protocol, Recipe
-from snoreml.training.runs import INPUTS_ARTIFACT, ResolvedRun
-from snoreml.training.tracking import TrackedRun, tracked_run
-from snoreml.training.workplace import claimed_work_folder, note_run, unfinished_run, work_folder
+from snoreml.training.resume import claimed_work_folder, note_run, unfinished_run, work_folder
 
 GENERATED_NOTICE = "GENERATED DATA: these figures say nothing about real snores."
 CONFIG_FILE, MANIFEST_FILE = "config.yaml", "manifest.json"
@@ -44,7 +45,7 @@ class Outcome:
 
 def recipe_key(config: Mapping[str, Any], manifest: Manifest) -> str:
     """The same for the same settings on the same data."""
-    return digest_of([config, fingerprint(manifest.clips)])
+    return digest_of([with_released_targets(dict(config)), fingerprint(manifest.clips)])
 
 
 def data_tags(manifest: Manifest) -> dict[str, str]:

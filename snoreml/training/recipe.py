@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from snoreml.common.errors import DataWarning
 from snoreml.data.manifest import Manifest
 from snoreml.evaluation.scoring import ScoredClip, score_clips
 from snoreml.models.detector import Detector, build_detector
-from snoreml.runtime.errors import DataWarning
 from snoreml.training.context import FitContext
 from snoreml.training.fusion import fit_motion
 

@@ -11,9 +11,9 @@ from lightning import LightningModule
 from torch import Tensor, nn
 from tqdm import tqdm
 
+from snoreml.common.errors import UserError
 from snoreml.evaluation.metrics import average_precision
 from snoreml.models.neural import BATCH_WINDOWS
-from snoreml.runtime.errors import UserError
 from snoreml.training.context import FitContext
 from snoreml.training.trainer import run_trainer
 

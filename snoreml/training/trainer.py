@@ -22,8 +22,8 @@ from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 from torch.multiprocessing.spawn import ProcessException
 
-from snoreml.runtime.errors import DataWarning, UserError
-from snoreml.runtime.files import atomic_file
+from snoreml.common.errors import DataWarning, UserError
+from snoreml.common.files import atomic_file
 from snoreml.training.context import FitContext
 
 CHECKPOINT_NAME = "resume"

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 import torch
 
+from snoreml.common.errors import DataWarning
 from snoreml.data.manifest import Manifest
 from snoreml.models.neural import BATCH_WINDOWS, NeuralDetector
-from snoreml.runtime.errors import DataWarning
 from snoreml.training.stepped import Validation
 from snoreml.training.windows import WindowPool
 

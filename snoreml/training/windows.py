@@ -8,9 +8,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from snoreml.data.activity import active_spans, snore_spans
 from snoreml.data.cache import load_clip
 from snoreml.data.manifest import Clip
+from snoreml.data.weak_labels import active_spans, snore_spans
 from snoreml.evaluation.scoring import window_labels
 from snoreml.runtime.description import LABELS, Description, Floats
 

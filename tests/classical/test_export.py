@@ -5,13 +5,13 @@ import sys
 import numpy as np
 import pytest
 
+from snoreml.common.errors import UserError
 from snoreml.export.bundle import export_bundle
 from snoreml.export.rpi import export_rpi
 from snoreml.export.target import Samples
 from snoreml.models.detector import save_detector
-from snoreml.runtime.audio import write_wav
+from snoreml.runtime.audio.io import write_wav
 from snoreml.runtime.bundle import open_bundle
-from snoreml.runtime.errors import UserError
 from tests.classical.sounds import NIGHT, RATE, SNORES_S, fitted
 
 DETECT = """

@@ -6,8 +6,8 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from snoreml.common.errors import UserError
 from snoreml.models.detector import load_detector, save_detector
-from snoreml.runtime.errors import UserError
 from snoreml.runtime.events import find_events
 from snoreml.training.classical.selection import feature_merits
 from tests.classical.sounds import NIGHT, SNORES_S, fitted, hiss, room, snore

@@ -4,16 +4,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from snoreml.common.errors import UserError
 from snoreml.data.manifest import Clip, Manifest
 from snoreml.data.motion import save_motion
-from snoreml.runtime.audio import write_wav
-from snoreml.runtime.errors import UserError
-from snoreml.training.classical import flanagan2014, phan, shin2014
+from snoreml.papers import flanagan2014, phan, shin2014
+from snoreml.runtime.audio.io import write_wav
+from snoreml.tracking.references import resolve_run
 from snoreml.training.classical.episodes import Episodes, collect_episodes
 from snoreml.training.classical.fitting import fit_episodes, fit_low_energy
 from snoreml.training.classical.selection import grouped_folds, rank_features, search
 from snoreml.training.context import FitContext
-from snoreml.training.runs import resolve_run
 from tests.classical.sounds import NIGHT, RATE, hiss, resonant, room, snore
 from tests.detectors import untrained
 

@@ -3,7 +3,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from snoreml.data import download
+from snoreml.data.fetch import download
 
 
 class _Handler(BaseHTTPRequestHandler):

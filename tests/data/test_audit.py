@@ -7,11 +7,11 @@ import soundfile
 import soxr
 from matplotlib.image import imread
 
-from snoreml.data import same_audio
-from snoreml.data.audit import audit
+from snoreml.data.audit import same_audio
+from snoreml.data.audit.findings import audit
+from snoreml.data.builders.public import build_public
 from snoreml.data.manifest import Clip, Manifest
-from snoreml.data.public import build_public
-from snoreml.runtime.audio import read_audio, write_wav
+from snoreml.runtime.audio.io import read_audio, write_wav
 from tests.audio_files import RATE, encode, hiss, snoring
 
 COPIES = {

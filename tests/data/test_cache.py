@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from snoreml.common.errors import DataWarning, UserError
 from snoreml.data import cache
 from snoreml.data.cache import load_audio, load_clip
 from snoreml.data.fingerprint import fingerprint
 from snoreml.data.manifest import Clip
-from snoreml.runtime.audio import read_audio, write_wav
-from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.runtime.audio.io import read_audio, write_wav
 from tests.audio_files import RATE, hiss
 
 

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snoreml.data import clips as clips_module
-from snoreml.data.clip_list import Entry, read_clip_list
-from snoreml.data.clips import build_clips, cut_windows
-from snoreml.runtime.audio import write_wav
-from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.common.errors import DataWarning, UserError
+from snoreml.data.builders import clips as clips_module
+from snoreml.data.builders.clip_list import Entry, read_clip_list
+from snoreml.data.builders.clips import build_clips, cut_windows
+from snoreml.runtime.audio.io import write_wav
 from tests.audio_files import RATE, snoring
 
 LIST = Path("list.csv")

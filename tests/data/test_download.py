@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from snoreml.data import archives
-from snoreml.data.archives import unpack
-from snoreml.data.download import DownloadError, download
-from snoreml.runtime.errors import UserError
+from snoreml.common.errors import UserError
+from snoreml.data.fetch import archives
+from snoreml.data.fetch.archives import unpack
+from snoreml.data.fetch.download import DownloadError, download
 
 CONTENT = np.random.default_rng(0).bytes(1 << 18)
 SHA256 = hashlib.sha256(CONTENT).hexdigest()

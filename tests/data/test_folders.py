@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from snoreml.data.folders import build_folder
-from snoreml.runtime.audio import write_wav
-from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.common.errors import DataWarning, UserError
+from snoreml.data.builders.folders import build_folder
+from snoreml.runtime.audio.io import write_wav
 from tests.audio_files import RATE, hiss
 
 PEOPLE = ("anna", "ben", "cy")

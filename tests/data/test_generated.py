@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from snoreml.data import synthesis
-from snoreml.data.activity import active_spans, snore_spans
-from snoreml.data.demo import build_demo
+from snoreml.data.builders.demo import build_demo
 from snoreml.data.fingerprint import fingerprint
-from snoreml.data.household import SOUNDS, household
 from snoreml.data.manifest import Clip
+from snoreml.data.synthetic import sounds
+from snoreml.data.synthetic.household import SOUNDS, household
+from snoreml.data.weak_labels import active_spans, snore_spans
 from tests.audio_files import RATE, hiss, snoring
 
 SNORE = Clip("a.wav", "snore", "group", "train", "made")
@@ -39,8 +39,8 @@ def test_steady_silent_and_labelled_clips():
 @pytest.mark.parametrize("seed", range(4))
 def test_a_snore_flutters_at_its_sleepers_rate_and_lies_below_a_breath(seed):
     rng = np.random.default_rng(seed)
-    sleeper = replace(synthesis.random_sleeper(rng), flutter_hz=60)
-    snore, breath = (make(sleeper, rng, RATE, 1.0) for make in (synthesis.snore, synthesis.breath))
+    sleeper = replace(sounds.random_sleeper(rng), flutter_hz=60)
+    snore, breath = (make(sleeper, rng, RATE, 1.0) for make in (sounds.snore, sounds.breath))
     assert 45 < 30 + np.abs(np.fft.rfft(snore**2))[30:100].argmax() < 75
     power = [np.abs(np.fft.rfft(sound)) ** 2 for sound in (snore, breath)]
     snore_hz, breath_hz = (np.average(np.arange(len(p)), weights=p) for p in power)

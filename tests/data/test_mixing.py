@@ -6,15 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snoreml.data.activity import active_spans
+from snoreml.common.errors import UserError
+from snoreml.data.builders.mixed import build_mixed
+from snoreml.data.builders.nights import build_nights
 from snoreml.data.cache import load_clip
 from snoreml.data.manifest import SPLITS, Clip, Manifest
-from snoreml.data.mixed import build_mixed
 from snoreml.data.mixing import Mixer, MixOnTheFly
-from snoreml.data.night_set import build_nights
-from snoreml.data.nights import compose_night
-from snoreml.runtime.audio import read_audio, write_wav
-from snoreml.runtime.errors import UserError
+from snoreml.data.synthetic.nights import compose_night
+from snoreml.data.weak_labels import active_spans
+from snoreml.runtime.audio.io import read_audio, write_wav
 from tests.audio_files import RATE, hiss, snoring
 
 SNORE = snoring(seconds=3)

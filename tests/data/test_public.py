@@ -9,14 +9,14 @@ import pytest
 import soundfile
 import yaml
 
-from snoreml.data import corpora as corpora_module
-from snoreml.data import demo
-from snoreml.data.corpora import INDEX_COLUMNS, RECIPES, read_index
+from snoreml.common.errors import UserError
+from snoreml.data.builders import demo
+from snoreml.data.builders.khan import build_khan
+from snoreml.data.builders.public import build_auto, build_public
+from snoreml.data.fetch import corpora as corpora_module
+from snoreml.data.fetch.corpora import INDEX_COLUMNS, RECIPES, read_index
 from snoreml.data.fingerprint import fingerprint
-from snoreml.data.khan import build_khan
-from snoreml.data.public import build_auto, build_public
-from snoreml.runtime.audio import write_wav
-from snoreml.runtime.errors import UserError
+from snoreml.runtime.audio.io import write_wav
 from tests.audio_files import RATE, hiss
 
 

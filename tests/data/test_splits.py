@@ -2,10 +2,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snoreml.data.combined import build_combined
+from snoreml.common.errors import DataWarning, UserError
+from snoreml.data.builders.combined import build_combined
 from snoreml.data.manifest import SPLITS, Clip, Manifest
 from snoreml.data.splits import assign_splits, complete_splits
-from snoreml.runtime.errors import DataWarning, UserError
 
 SHARES = {"val_share": 0.2, "test_share": 0.1}
 ROWS = st.lists(st.tuples(st.sampled_from(["snore", "other"]), st.integers(0, 15)), min_size=1)

@@ -12,12 +12,12 @@ import onnxruntime
 import pytest
 import soundfile
 
-from snoreml.export.android import export_android
+from snoreml.export.android.target import export_android
 from snoreml.export.bundle import export_bundle, write_slim_bundle
 from snoreml.night.detection import detect_recording, open_tables
-from snoreml.runtime.audio import read_audio, write_wav, write_wav_blocks
+from snoreml.runtime.audio.io import read_audio, write_wav, write_wav_blocks
 from snoreml.runtime.bundle import open_bundle
-from snoreml.training.tracking import tracked_run
+from snoreml.tracking.runs import tracked_run
 from tests.export.networks import lively, samples_for
 
 RATE = 16000

@@ -7,9 +7,9 @@ import pytest
 import soxr
 from ai_edge_litert import schema_py_generated as schema
 
-from snoreml.export.android import export_android
+from snoreml.export.android.target import export_android
 from snoreml.export.bundle import export_bundle
-from snoreml.export.tflite import TOLERANCES
+from snoreml.export.tflite.model import TOLERANCES
 from tests.export.networks import lively, samples_for
 
 

@@ -11,15 +11,15 @@ import numpy as np
 import pytest
 from torch import nn
 
-from snoreml.export import tflite
+from snoreml.common.errors import UserError
+from snoreml.common.files import sha256_of
 from snoreml.export.bundle import export_bundle, write_slim_bundle
 from snoreml.export.samples import manifest_samples
+from snoreml.export.tflite import model as tflite
 from snoreml.models.detector import load_detector, save_detector
 from snoreml.runtime.bundle import open_bundle
-from snoreml.runtime.errors import UserError
-from snoreml.runtime.files import sha256_of
-from snoreml.training.store import list_runs
-from snoreml.training.tracking import tracked_run
+from snoreml.tracking.runs import tracked_run
+from snoreml.tracking.store import list_runs
 from tests.detectors import untrained
 from tests.export.networks import lively, samples_for
 
@@ -194,7 +194,7 @@ def test_a_moved_bundle_with_an_edited_hop_still_scores_right():
 
 
 def test_real_windows_come_from_outside_the_test_split(corpora):
-    from snoreml.data.public import build_public
+    from snoreml.data.builders.public import build_public
 
     public, description = build_public(), lively("snorenet").description
     unread = [replace(clip, audio="gone.wav") for clip in public.split("test")]

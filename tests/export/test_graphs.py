@@ -7,10 +7,10 @@ import torch
 from torch import nn
 
 from snoreml.export.fourier import two_stage_dft
-from snoreml.export.layers import fold_network
-from snoreml.export.onnx_graph import can_share_work, stream_graph, window_graph
-from snoreml.export.target import CannotCarry, score_each
-from snoreml.export.tflite_graph import tflite_graph
+from snoreml.export.ir import fold_network
+from snoreml.export.onnx.graph import can_share_work, stream_graph, window_graph
+from snoreml.export.target import UnsupportedModelError, score_each
+from snoreml.export.tflite.graph import tflite_graph
 from snoreml.runtime.graphs import StreamScorer, TfliteScorer
 from tests.export.networks import custom, enlivened, lively, samples_for
 
@@ -114,5 +114,5 @@ def test_the_two_stage_dft_is_numpys(size):
     ],
 )
 def test_an_unsupported_layer_is_named(layer, named):
-    with pytest.raises(CannotCarry, match=named):
+    with pytest.raises(UnsupportedModelError, match=named):
         fold_network(custom(lambda: [layer, nn.Flatten(), nn.Linear(240, 1)]))

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import snoreml as library
-from snoreml.data import synthesis
+from snoreml.common.paths import pretrained_folder
+from snoreml.data.synthetic import sounds
 from snoreml.models.detector import load_detector
-from snoreml.runtime.audio import write_wav
+from snoreml.runtime.audio.io import write_wav
 from snoreml.runtime.bundle import read_manifest
-from snoreml.runtime.places import pretrained_folder
-from snoreml.training.personal import adapt, recordings
-from snoreml.training.personal.corrections import corrected_takes
-from snoreml.training.store import list_runs, store
+from snoreml.tracking.store import list_runs, store
+from snoreml.training.finetune import adapt, recordings
+from snoreml.training.finetune.corrections import corrected_takes
 from tests.audio_files import RATE, hiss, snoring
 from tests.training.small import RULE
 
@@ -24,10 +24,10 @@ QUICK = ("user=sam", "output=sam", "steps=60")
 def buzzing(seed, seconds):
     """A machine that the model takes for a snorer: one generated snore, over and over."""
     rng = np.random.default_rng(3)
-    buzz = synthesis.snore(synthesis.random_sleeper(rng), rng, RATE, 1.0)
+    buzz = sounds.snore(sounds.random_sleeper(rng), rng, RATE, 1.0)
     audio = hiss(seed, seconds, 0.002)
     for start_s in np.arange(1, seconds - 2, 4):
-        synthesis.add_at(audio, 0.3 * buzz, start_s + np.random.default_rng(seed).random(), RATE)
+        sounds.add_at(audio, 0.3 * buzz, start_s + np.random.default_rng(seed).random(), RATE)
     return audio
 
 

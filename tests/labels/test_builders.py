@@ -5,18 +5,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snoreml.data.labels import Label
+from snoreml.common.errors import DataWarning, UserError
+from snoreml.data.builders.motion_paired import build_motion
+from snoreml.data.builders.motion_simulated import build_motion_simulated
+from snoreml.data.builders.recordings import build_recordings
+from snoreml.data.builders.segments import cut_into_clips
+from snoreml.data.labels.reader import Label
 from snoreml.data.manifest import Clip
 from snoreml.data.motion import load_motion
-from snoreml.data.motion_paired import build_motion
-from snoreml.data.motion_simulated import build_motion_simulated
-from snoreml.data.recordings import build_recordings
-from snoreml.data.segments import cut_into_clips
-from snoreml.runtime.audio import write_wav
-from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.runtime.audio.io import write_wav
 from tests.labels.forms import FORMS
 
-pytestmark = pytest.mark.filterwarnings("error::snoreml.runtime.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::snoreml.common.errors.DataWarning")
 
 ALL_TEST = {"val_share": 0, "test_share": 1}
 # Still, but for a jolt 41 s after the sensor began.

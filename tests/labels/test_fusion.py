@@ -4,9 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from snoreml.data.motion_simulated import build_motion_simulated, write_subject
+from snoreml.common.errors import UserError
+from snoreml.data.builders.motion_simulated import build_motion_simulated, write_subject
 from snoreml.models.detector import load_detector, save_detector
-from snoreml.runtime.errors import UserError
 from snoreml.runtime.stream import ScoreStream
 from snoreml.training.fusion import fit_motion
 from tests.detectors import untrained

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from snoreml.data.labels import place_marks, read_marks
-from snoreml.runtime.clock import recording_start
-from snoreml.runtime.errors import UserError
+from snoreml.common.clock import recording_start
+from snoreml.common.errors import UserError
+from snoreml.data.labels.reader import place_marks, read_marks
 from tests.labels.forms import FORMS
 from tests.labels.test_motion import TABLES, edf, motion
 
-pytestmark = pytest.mark.filterwarnings("ignore::snoreml.runtime.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::snoreml.common.errors.DataWarning")
 
 ROUNDS = 30
 PIECES = [

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snoreml.data.label_words import label_for
-from snoreml.data.labels import place_marks, read_labels, read_marks
-from snoreml.runtime.clock import recording_start
-from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.common.clock import recording_start
+from snoreml.common.errors import DataWarning, UserError
+from snoreml.data.labels.reader import place_marks, read_labels, read_marks
+from snoreml.data.labels.words import label_for
 from tests.labels.forms import FORMS, LABELS
 
-pytestmark = pytest.mark.filterwarnings("error::snoreml.runtime.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::snoreml.common.errors.DataWarning")
 
 
 def saved(content, encoding="utf-8"):

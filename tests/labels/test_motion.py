@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snoreml.runtime.errors import DataWarning, UserError
-from snoreml.runtime.motion import motion_for_audio
-from snoreml.runtime.motion_features import motion_features
+from snoreml.common.errors import DataWarning, UserError
+from snoreml.runtime.motion.alignment import motion_for_audio
+from snoreml.runtime.motion.features import motion_features
 
-pytestmark = pytest.mark.filterwarnings("error::snoreml.runtime.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::snoreml.common.errors.DataWarning")
 
 AUDIO = Path("night_2024-03-01_23-59-50.wav")
 START = datetime(2024, 3, 1, 23, 59, 50)

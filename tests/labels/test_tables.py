@@ -2,11 +2,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snoreml.runtime import text
-from snoreml.runtime.errors import DataWarning, UserError
-from snoreml.runtime.tables import read_table
+from snoreml.common import text
+from snoreml.common.errors import DataWarning, UserError
+from snoreml.common.tables import read_table
 
-pytestmark = pytest.mark.filterwarnings("error::snoreml.runtime.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::snoreml.common.errors.DataWarning")
 
 PLAIN = "start,label\n1.5,café\n1234.25,snore\n"
 ROWS = [(1.5, "café"), (1234.25, "snore")]

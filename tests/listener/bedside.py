@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 from onnx import parser
 
+from snoreml.common.files import sha256_of, write_json
 from snoreml.runtime.description import Description
-from snoreml.runtime.files import sha256_of, write_json
 from snoreml.runtime.listener.standalone import add_listener
 
 RATE = 16000

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 import yaml
 
-import snoreml as package
-from snoreml.runtime.audio import write_wav
+from snoreml.common.paths import config_folder
+from snoreml.runtime.audio.io import write_wav
 from snoreml.runtime.listener.nights import read_nights
 from snoreml.runtime.listener.settings import Settings
 from tests.listener.bedside import RATE, SNORES, eventually, listening, log_lines, pcm, sound
@@ -103,7 +103,7 @@ def test_mistakes_are_explained_and_start_no_log(snoreml, bundle, setting, messa
 
 
 def test_stand_alone_has_the_keys_and_defaults_of_listen(bundle):
-    config = yaml.safe_load((Path(package.__file__).parent / "conf" / "listen.yaml").read_text())
+    config = yaml.safe_load((config_folder() / "listen.yaml").read_text())
     keys = {key: config[key] for key in config.keys() - {"defaults", "hydra", "run"}}
     assert (keys.keys(), Settings.parse(keys)) == (asdict(Settings()).keys(), Settings())
     for argument, status, text in [("--help", 0, "port=8765"), ("prot=1", 2, "mean 'port'")]:

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from snoreml.common.errors import UserError
 from snoreml.runtime.bundle import open_bundle
-from snoreml.runtime.errors import UserError
 from snoreml.runtime.listener import clock
 from snoreml.runtime.listener.control import Listener
 from snoreml.runtime.listener.log import read_session

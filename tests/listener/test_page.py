@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from snoreml.runtime.errors import UserError
+from snoreml.common.errors import UserError
 from snoreml.runtime.listener.access import Access
 from tests.browser import fits_the_screen, phone
 from tests.listener.bedside import SNORES, eventually, listening, log_lines, sound

@@ -3,10 +3,10 @@
 import subprocess
 
 from benchmarks.night_parity import both_ways, empty_environment, heard_by_bundle
-from snoreml.data.demo import build_demo
+from snoreml.data.builders.demo import build_demo
 from snoreml.export.bundle import export_bundle
 from snoreml.export.rpi import export_rpi
-from snoreml.runtime.audio import write_wav
+from snoreml.runtime.audio.io import write_wav
 from tests.export.networks import lively, samples_for
 from tests.listener.bedside import SNORES, sound
 

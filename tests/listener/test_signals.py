@@ -9,7 +9,7 @@ import soxr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snoreml.runtime.errors import UserError
+from snoreml.common.errors import UserError
 from snoreml.runtime.listener import recorder
 from snoreml.runtime.listener.pcm import read_pcm
 from snoreml.runtime.listener.resample import resampled

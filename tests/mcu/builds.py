@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from snoreml.export.layers import Network, fold_network
+from snoreml.export.ir import Network, fold_network
 from snoreml.export.mcu import toolchain
 from snoreml.export.mcu.calibration import measure_ranges
 from snoreml.export.mcu.quantise import quantise

@@ -12,16 +12,16 @@ import pytest
 from hydra import compose, initialize_config_module
 from hydra.utils import instantiate
 
+from snoreml.common.errors import UserError
 from snoreml.data.manifest import Clip
 from snoreml.export.mcu import toolchain
 from snoreml.export.mcu.calibration import store_activation_ranges
 from snoreml.export.mcu.runtimes import TfliteMicro
 from snoreml.export.mcu.tflite_model import tflite_model
 from snoreml.export.mcu.verification import verify_windows
-from snoreml.runtime.audio import write_wav
-from snoreml.runtime.errors import UserError
-from snoreml.training.store import list_runs
-from snoreml.training.tracking import tracked_run
+from snoreml.runtime.audio.io import write_wav
+from snoreml.tracking.runs import tracked_run
+from snoreml.tracking.store import list_runs
 from tests.detectors import untrained
 from tests.export.networks import lively, samples_for
 from tests.mcu.builds import needs_compiler, needs_emulator, snorenet_copy

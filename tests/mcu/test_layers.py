@@ -5,7 +5,7 @@ import pytest
 import torch
 from torch import nn
 
-from snoreml.export.layers import fold_network
+from snoreml.export.ir import fold_network
 from snoreml.export.mcu import toolchain
 from snoreml.export.mcu.runtimes import TfliteMicro
 from snoreml.export.mcu.sources import counted_bytes
@@ -13,7 +13,7 @@ from snoreml.export.mcu.stages import plan_stages, shared_row_strides
 from snoreml.export.mcu.target import check_model
 from snoreml.export.mcu.tflite_model import tflite_model
 from snoreml.export.mcu.verification import verify_windows
-from snoreml.export.target import CannotCarry, score_each
+from snoreml.export.target import UnsupportedModelError, score_each
 from snoreml.features.spectral import SpectralSettings
 from snoreml.models.neural import NeuralDetector
 from tests.detectors import untrained
@@ -112,7 +112,7 @@ def test_the_tuned_path_equals_the_portable_one(built):
     ],
 )
 def test_what_the_library_cannot_run_is_named(make, reason):
-    with pytest.raises(CannotCarry, match=reason):
+    with pytest.raises(UnsupportedModelError, match=reason):
         check_model(make())
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from snoreml.export.mcu import measurement, toolchain
 from snoreml.export.mcu.sources import counted_bytes
-from snoreml.runtime.audio import read_audio
+from snoreml.runtime.audio.io import read_audio
 from snoreml.runtime.listener.status import SnoringStatus
 from tests.export.networks import samples_for
 from tests.mcu.builds import (

@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pytest
 
+from snoreml.common.errors import DataWarning
+from snoreml.common.wording import duration_text, spreadsheet_text
 from snoreml.night.history import load_nights
-from snoreml.runtime.errors import DataWarning
-from snoreml.runtime.wording import duration_text, spreadsheet_text
 from tests.night.logs import log_night
 
 

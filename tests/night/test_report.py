@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from snoreml.night.report import Collector, write_report
-from snoreml.runtime.audio import write_wav
+from snoreml.runtime.audio.io import write_wav
 from snoreml.runtime.events import Event
 from tests.browser import fits_the_screen, phone
 

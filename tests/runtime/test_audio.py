@@ -10,11 +10,11 @@ import pytest
 import soundfile
 import soxr
 
-from snoreml.runtime.audio import duration_s, find_audio, read_audio, stream_audio, write_wav
-from snoreml.runtime.errors import DataWarning, UserError
+from snoreml.common.errors import DataWarning, UserError
+from snoreml.runtime.audio.io import duration_s, find_audio, read_audio, stream_audio, write_wav
 from tests.audio_files import RATE, encode, hiss
 
-pytestmark = pytest.mark.filterwarnings("error::snoreml.runtime.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::snoreml.common.errors.DataWarning")
 
 TIME_S = np.arange(3 * RATE) / RATE
 SWEEP = (0.4 * np.sin(2 * np.pi * (200 + 200 * TIME_S) * TIME_S)).astype(np.float32)
@@ -252,7 +252,7 @@ def test_wav_needs_numpy_alone():
     encode("a.mp3", SWEEP, *ENCODED["mp3"])
     script = (
         "import sys; sys.modules.update(av=None, soundfile=None, soxr=None)\n"
-        "from snoreml.runtime.audio import read_audio\n"
+        "from snoreml.runtime.audio.io import read_audio\n"
         "print(len(read_audio('a.wav', 16000))); read_audio('a.mp3', 16000)"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -1,6 +1,6 @@
 import pytest
 
-from snoreml.training.store import list_runs
+from snoreml.tracking.store import list_runs
 
 
 @pytest.fixture(scope="session")

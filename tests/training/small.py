@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from snoreml.training.runs import resolve_run
+from snoreml.tracking.references import resolve_run
 
 DATA = ("data=demo", "data.sleepers=7")
 FIT = ("fit.steps=6", "fit.batch_size=8", "fit.validations=2")

@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 import requests
 
-from snoreml.runtime.errors import DataWarning
-from snoreml.training.runs import resolve_run
-from snoreml.training.store import StoreError, list_runs
-from snoreml.training.tracking import tracked_run
+from snoreml.common.errors import DataWarning
+from snoreml.tracking.references import resolve_run
+from snoreml.tracking.runs import tracked_run
+from snoreml.tracking.store import StoreError, list_runs
 from tests.detectors import untrained
 from tests.training.small import RNN, RULE, have_same_weights, start, wait_for_checkpoint
 

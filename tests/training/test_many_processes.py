@@ -7,8 +7,8 @@ import yaml
 
 from snoreml.commands.datasets import build_manifest
 from snoreml.evaluation.metrics import average_precision
-from snoreml.training.runs import resolve_run
-from snoreml.training.store import store
+from snoreml.tracking.references import resolve_run
+from snoreml.tracking.store import store
 from snoreml.training.validation import VALIDATION_WINDOWS
 from snoreml.training.windows import WindowPool
 from tests.training.small import RNN, RULE, start

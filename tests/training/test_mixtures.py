@@ -6,13 +6,13 @@ import pytest
 import torch
 
 from snoreml.evaluation.thresholds import clip_shares
+from snoreml.tracking.references import resolve_run
 from snoreml.training.mixtures import moments
 from snoreml.training.mixtures.bank import build_bank
 from snoreml.training.mixtures.learner import MixtureLearner
 from snoreml.training.mixtures.moments import Role
 from snoreml.training.mixtures.sampler import Mixing, Sampler
 from snoreml.training.mixtures.takes import Take
-from snoreml.training.runs import resolve_run
 from tests.audio_files import RATE, hiss, snoring
 from tests.detectors import untrained
 from tests.training.small import DATA, FIT, have_same_weights

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from snoreml.common.errors import UserError
 from snoreml.models.detector import save_detector
-from snoreml.runtime.errors import UserError
-from snoreml.training.runs import resolve_run
-from snoreml.training.tracking import tracked_run
+from snoreml.tracking.references import resolve_run
+from snoreml.tracking.runs import tracked_run
 from tests.detectors import untrained
 from tests.test_stored import restore_database
 
@@ -41,7 +41,7 @@ def test_runs_are_found_after_their_folder_has_moved(tmp_path, monkeypatch):
 def test_a_bundle_resolves_without_mlflow_and_leaves_no_store():
     save_detector(untrained("ler"), Path("bundle"))
     code = (
-        "import sys; from snoreml.training.runs import resolve_run; "
+        "import sys; from snoreml.tracking.references import resolve_run; "
         "assert resolve_run('bundle').run_id is None; "
         "assert not {'mlflow', 'torch'} & set(sys.modules)"
     )

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from snoreml.training.runs import resolve_run
-from snoreml.training.store import run_artifacts, store
+from snoreml.tracking.references import resolve_run
+from snoreml.tracking.store import run_artifacts, store
 from tests.detectors import untrained
 from tests.training.small import DATA, FIT, RNN, RULE, have_same_weights
 
@@ -115,7 +115,7 @@ def test_yamnet_without_its_file_says_where_to_get_it(snoreml, monkeypatch, tmp_
 
 @pytest.mark.skipif("SNOREML_YAMNET" not in os.environ, reason="needs YAMNet: set SNOREML_YAMNET")
 def test_yamnet_hears_real_snores(corpora):
-    from snoreml.data.khan import build_khan
+    from snoreml.data.builders.khan import build_khan
     from snoreml.evaluation.metrics import Results
     from snoreml.evaluation.scoring import score_clips
 
@@ -129,14 +129,14 @@ def test_khans_protocol_reports_its_seeds_and_the_public_split(
 ):
     from dataclasses import replace
 
-    from snoreml.training import khan
+    from snoreml.papers import khan2019
 
     # Every 25th clip of each dataset, to be quick.
     def thinned(build):
         return lambda *given: replace(whole := build(*given), clips=whole.clips[::25])
 
-    monkeypatch.setattr(khan, "build_public", thinned(khan.build_public))
-    monkeypatch.setattr(khan, "build_khan", thinned(khan.build_khan))
+    monkeypatch.setattr(khan2019, "build_public", thinned(khan2019.build_public))
+    monkeypatch.setattr(khan2019, "build_khan", thinned(khan2019.build_khan))
     printed = snoreml("train", "experiment=khan2019", *FIT, "protocol.seeds=[0,1]")
     accuracies = [float(re.search(rf"\| {seed} +\| (\S+)", printed)[1]) for seed in (0, 1)]
     metrics = runs_named("khan2019")[0].data.metrics

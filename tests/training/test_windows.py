@@ -3,10 +3,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from snoreml.common.errors import UserError
 from snoreml.data.manifest import Clip, Manifest
-from snoreml.runtime.audio import write_wav
+from snoreml.runtime.audio.io import write_wav
 from snoreml.runtime.description import Description
-from snoreml.runtime.errors import UserError
 from snoreml.training.augment import Augmentation, Batches
 from snoreml.training.cross_validation import fold_manifests
 from snoreml.training.windows import WindowPool, cut

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from snoreml.runtime.errors import UserError
+from snoreml.common.errors import UserError
 
 
 def kilobytes(count: float) -> str:

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from snoreml.export.layers import fold_network
+from snoreml.export.ir import fold_network
 from snoreml.export.mcu.stages import Stage, plan_stages
 from snoreml.models.detector import Detector
 from snoreml.models.neural import BATCH_WINDOWS, NeuralDetector

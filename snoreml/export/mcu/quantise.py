@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from snoreml.export.layers import Network, Spectrum
+from snoreml.export.ir import Network, Spectrum
 from snoreml.export.mcu.calibration import Ranges
 from snoreml.export.mcu.stages import Doubles, Geometry, Stage
 from snoreml.runtime.description import Floats

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from snoreml.export.layers import Network
+from snoreml.export.ir import Network
 from snoreml.export.mcu.toolchain import Pcm, compile_library, to_pcm
 from snoreml.runtime.description import Floats
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from snoreml.export.layers import Network
+from snoreml.export.ir import Network
 from snoreml.export.mcu.quantise import TOP_LEVEL, QuantisedStage, Scale
 from snoreml.export.mcu.stages import Geometry, shared_row_strides
 from snoreml.export.mcu.tables import feature_tables, first_radix, weight_bytes, weight_records

@@ -11,9 +11,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from snoreml.export import layers
-from snoreml.export.layers import Network, Pair
-from snoreml.export.target import CannotCarry
+from snoreml.export import ir
+from snoreml.export.ir import Network, Pair
+from snoreml.export.target import UnsupportedModelError
 
 Doubles = NDArray[np.float64]
 
@@ -55,7 +55,7 @@ class Stage:
     bias: Doubles | None = None
 
 
-def _ungrouped(layer: layers.Convolution) -> Doubles:
+def _ungrouped(layer: ir.Convolution) -> Doubles:
     channels_out, group_in = layer.weight.shape[:2]
     weight = np.zeros((channels_out, layer.input_shape[0], *layer.kernel))
     for channel in range(channels_out):
@@ -64,13 +64,13 @@ def _ungrouped(layer: layers.Convolution) -> Doubles:
     return weight
 
 
-def _affine_stage(
-    layer: layers.Affine, image: layers.Shape, channels_in: int, is_last: bool
-) -> Stage:
+def _affine_stage(layer: ir.Affine, image: ir.Shape, channels_in: int, is_last: bool) -> Stage:
     if layer.relu == is_last:
-        raise CannotCarry("the C library needs a ReLU after every layer with weights but the last")
+        raise UnsupportedModelError(
+            "the C library needs a ReLU after every layer with weights but the last"
+        )
     sliding = {}
-    if isinstance(layer, layers.Convolution):
+    if isinstance(layer, ir.Convolution):
         weight, sliding = _ungrouped(layer), {"stride": layer.stride, "padding": layer.padding}
     else:
         weight = layer.weight.astype(np.float64).reshape(-1, *image)
@@ -90,23 +90,25 @@ def _affine_stage(
 
 
 def plan_stages(network: Network) -> list[Stage]:
-    """Raises CannotCarry for a network that the C library cannot run."""
+    """Raises UnsupportedModelError for a network that the C library cannot run."""
     fft_samples = network.spectrum.settings.fft_samples
     if fft_samples not in FFT_SIZES:
-        raise CannotCarry(f"its FFT has {fft_samples} samples, and the C library takes {FFT_SIZES}")
-    known = layers.Affine | layers.Pool | layers.Flatten
+        raise UnsupportedModelError(
+            f"its FFT has {fft_samples} samples, and the C library takes {FFT_SIZES}"
+        )
+    known = ir.Affine | ir.Pool | ir.Flatten
     if others := sorted(
         {type(one).__name__ for one in network.layers if not isinstance(one, known)}
     ):
-        raise CannotCarry(f"the C library has no layers of the kind {', '.join(others)}")
-    computing = [layer for layer in network.layers if not isinstance(layer, layers.Flatten)]
+        raise UnsupportedModelError(f"the C library has no layers of the kind {', '.join(others)}")
+    computing = [layer for layer in network.layers if not isinstance(layer, ir.Flatten)]
     image, channels = network.layers[0].input_shape, 1
     stages = []
     for layer in computing:
-        if isinstance(layer, layers.Affine):
+        if isinstance(layer, ir.Affine):
             stage = _affine_stage(layer, image, channels, layer is computing[-1])
         else:
-            assert isinstance(layer, layers.Pool)
+            assert isinstance(layer, ir.Pool)
             size = (image[1], image[2])
             stage = Stage(
                 Geometry(layer.kind, size, channels, channels, layer.kernel, layer.stride)
@@ -115,9 +117,11 @@ def plan_stages(network: Network) -> list[Stage]:
         image = (layer.output_shape[0], *stage.geometry.size_out)
         channels = stage.geometry.channels_out
     if stages[-1].geometry.kind != "logit":
-        raise CannotCarry("the C library needs the last layer to have weights")
+        raise UnsupportedModelError("the C library needs the last layer to have weights")
     if any(stage.geometry.depth > MOST_DEPTH for stage in stages if stage.weight is not None):
-        raise CannotCarry(f"the C library takes at most {MOST_DEPTH:,} inputs to one unit")
+        raise UnsupportedModelError(
+            f"the C library takes at most {MOST_DEPTH:,} inputs to one unit"
+        )
     return stages
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from snoreml.export.layers import Spectrum
+from snoreml.export.ir import Spectrum
 from snoreml.export.mcu.quantise import MULTIPLIER_BITS, QuantisedStage, Scale
 from snoreml.export.mcu.stages import Geometry
 from snoreml.runtime.description import Floats

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from snoreml.export.layers import Network, fold_network
+from snoreml.common.errors import DataWarning, UserError
+from snoreml.export.ir import Network, fold_network
 from snoreml.export.mcu import measurement, runtimes, sources, summary, toolchain
 from snoreml.export.mcu.board import Board
 from snoreml.export.mcu.calibration import measure_ranges, stored_ranges
@@ -18,9 +19,8 @@ from snoreml.export.mcu.quantise import QuantisedStage, quantise
 from snoreml.export.mcu.stages import Geometry, plan_stages, shared_row_strides
 from snoreml.export.mcu.tflite_model import operator_names, tflite_model
 from snoreml.export.mcu.verification import precision_lost, verify_windows
-from snoreml.export.target import CannotCarry, Samples, TargetReport, refuse_motion
+from snoreml.export.target import Samples, TargetReport, UnsupportedModelError, refuse_motion
 from snoreml.models.detector import Detector
-from snoreml.runtime.errors import DataWarning, UserError
 
 MOST_AP_LOST = 0.01
 
@@ -29,7 +29,7 @@ def check_model(detector: Detector) -> None:
     refuse_motion(detector)
     plan_stages(fold_network(detector))
     if not all(np.isfinite(array).all() for array in detector.arrays().values()):
-        raise CannotCarry("some of its weights are not numbers, so its training diverged")
+        raise UnsupportedModelError("some of its weights are not numbers, so its training diverged")
 
 
 def _refuse_unless_it_fits(

@@ -11,7 +11,7 @@ import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
 from snoreml.export.mcu.quantise import QuantisedStage, Scale
-from snoreml.export.tflite_file import TfliteGraph, Value
+from snoreml.export.tflite.file import TfliteGraph, Value
 
 POOLS = {"max": "MAX_POOL_2D", "average": "AVERAGE_POOL_2D"}
 

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from snoreml.common.errors import UserError
 from snoreml.export.mcu.tables import PCM_FULL_SCALE
 from snoreml.runtime.description import Floats
-from snoreml.runtime.errors import UserError
 
 Pcm = NDArray[np.int16]
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from snoreml.common.errors import UserError
 from snoreml.data.manifest import Clip
 from snoreml.evaluation.metrics import average_precision
 from snoreml.evaluation.scoring import score_clips
@@ -17,7 +18,6 @@ from snoreml.export.mcu.toolchain import to_pcm
 from snoreml.export.target import score_each
 from snoreml.models.detector import Detector
 from snoreml.runtime.description import Floats, Scorer
-from snoreml.runtime.errors import UserError
 
 # Beyond this mean error in probability, the int8 network is no longer the model that was trained.
 MOST_MEAN_SCORE_ERROR = 0.1

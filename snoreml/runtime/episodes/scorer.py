@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from snoreml.common.errors import UserError
 from snoreml.runtime.description import Description, Floats
 from snoreml.runtime.episodes.table import EpisodeTable
-from snoreml.runtime.errors import UserError
 from snoreml.runtime.graphs import onnx_session
 
 # knn's graph holds the distance from each row to each stored episode.

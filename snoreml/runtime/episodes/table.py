@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from snoreml.common.errors import UserError, unknown_choice
 from snoreml.runtime.description import MOTION_RATE_HZ, Description, Floats
 from snoreml.runtime.episodes import flanagan, formants
 from snoreml.runtime.episodes.finder import EpisodeFinder, Indices
 from snoreml.runtime.episodes.prediction import Doubles
-from snoreml.runtime.errors import UserError, unknown_choice
 
 NAMES = {"flanagan": flanagan.NAMES, "formants": formants.NAMES}
 # The paper's features come first, in its order.

@@ -7,7 +7,7 @@ import re
 import secrets
 from email.message import Message
 
-from snoreml.runtime.errors import UserError
+from snoreml.common.errors import UserError
 
 SHORTEST_TOKEN = 12
 COOKIE = "snoreml_token"

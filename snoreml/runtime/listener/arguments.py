@@ -8,8 +8,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import get_args
 
+from snoreml.common.errors import UserError
 from snoreml.runtime.bundle import open_bundle
-from snoreml.runtime.errors import UserError
 from snoreml.runtime.listener.control import say
 from snoreml.runtime.listener.main import listen
 from snoreml.runtime.listener.settings import Settings

@@ -6,17 +6,17 @@ import threading
 from pathlib import Path
 from typing import Any
 
+from snoreml.common.errors import UserError
+from snoreml.common.files import read_versioned_json, write_json
+from snoreml.common.wording import count_text, duration_text
 from snoreml.runtime.description import Scorer
-from snoreml.runtime.errors import UserError
 from snoreml.runtime.events import Event
-from snoreml.runtime.files import read_versioned_json, write_json
 from snoreml.runtime.listener.clock import SessionClock
 from snoreml.runtime.listener.gadget import Gadget, checked_address
 from snoreml.runtime.listener.log import LogWriter
 from snoreml.runtime.listener.session import Session
 from snoreml.runtime.listener.settings import Settings
 from snoreml.runtime.listener.sources import Lost, Source
-from snoreml.runtime.wording import count_text, duration_text
 
 CHOICES_FILE = "listener.json"
 CHOICES_VERSION = 1

@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Callable
 from typing import Any
 
-from snoreml.runtime.errors import UserError
+from snoreml.common.errors import UserError
 
 # Khan prints these with their bytes reversed. They are the Nordic UART service and its RX.
 SERVICE_UUID = "6e400001-b5a3-f393-e0a9-e50e24dcca9e"

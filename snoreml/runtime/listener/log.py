@@ -16,9 +16,9 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from snoreml.runtime.errors import UserError
+from snoreml.common.errors import UserError
+from snoreml.common.files import atomic_file
 from snoreml.runtime.events import Event
-from snoreml.runtime.files import atomic_file
 from snoreml.runtime.listener.clock import SessionClock, steady_s
 
 FORMAT_VERSION = 1

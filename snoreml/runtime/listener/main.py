@@ -11,9 +11,10 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from snoreml.common.files import write_text
+from snoreml.common.wording import spreadsheet_text
 from snoreml.runtime.description import Scorer
 from snoreml.runtime.events import Event
-from snoreml.runtime.files import write_text
 from snoreml.runtime.listener import sources
 from snoreml.runtime.listener.access import Access
 from snoreml.runtime.listener.control import Listener, say
@@ -21,7 +22,6 @@ from snoreml.runtime.listener.log import check_writable
 from snoreml.runtime.listener.microphone import find_microphone, microphone_blocks
 from snoreml.runtime.listener.server import serving
 from snoreml.runtime.listener.settings import Settings
-from snoreml.runtime.wording import spreadsheet_text
 
 _QUITTING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from snoreml.common.errors import UserError, unknown_choice
 from snoreml.runtime.description import Floats
-from snoreml.runtime.errors import UserError, unknown_choice
 from snoreml.runtime.listener.clock import steady_s
 from snoreml.runtime.listener.resample import Resampler
 from snoreml.runtime.listener.sources import NO_AUDIO, POLL_S, Lost, Source

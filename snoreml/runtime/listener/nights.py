@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from itertools import groupby
 from pathlib import Path
 
-from snoreml.runtime.errors import UserError
+from snoreml.common.errors import UserError
 from snoreml.runtime.listener.clock import night_of
 from snoreml.runtime.listener.log import LoggedSession, read_session
 

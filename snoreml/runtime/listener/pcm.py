@@ -6,9 +6,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from snoreml.runtime import wav
+from snoreml.common.errors import UserError
+from snoreml.runtime.audio import wav
 from snoreml.runtime.description import Floats
-from snoreml.runtime.errors import UserError
 from snoreml.runtime.listener.resample import RATES, resampled
 
 # Recorders that cannot seek back write 0, or about 2 or 4 GiB, for the size.

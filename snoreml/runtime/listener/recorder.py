@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from snoreml.runtime.audio import write_wav
+from snoreml.runtime.audio.io import write_wav
 from snoreml.runtime.description import Floats
 
 TRIGGER_DB = 3.0

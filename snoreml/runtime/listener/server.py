@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
 
-from snoreml.runtime.errors import UserError
+from snoreml.common.errors import UserError
+from snoreml.common.wording import duration_text
 from snoreml.runtime.listener.access import Access
 from snoreml.runtime.listener.control import Listener
 from snoreml.runtime.listener.nights import (
@@ -22,7 +23,6 @@ from snoreml.runtime.listener.nights import (
     read_nights,
     week_up_to,
 )
-from snoreml.runtime.wording import duration_text
 
 ASSETS = Path(__file__).parent / "assets"
 LONGEST_BODY = 1024

@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
-from snoreml.runtime.errors import UserError, unknown_choice
+from snoreml.common.errors import UserError, unknown_choice
 from snoreml.runtime.listener.gadget import CHARACTERISTIC_UUID, SERVICE_UUID
 from snoreml.runtime.listener.resample import RATES
 

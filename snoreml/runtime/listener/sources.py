@@ -15,10 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
-from snoreml.runtime import wav
-from snoreml.runtime.audio import stream_audio
+from snoreml.common.errors import UserError
+from snoreml.runtime.audio import wav
+from snoreml.runtime.audio.io import stream_audio
 from snoreml.runtime.description import Floats
-from snoreml.runtime.errors import UserError
 from snoreml.runtime.listener.pcm import read_pcm
 from snoreml.runtime.listener.resample import RATES, resampled
 

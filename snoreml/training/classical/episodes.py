@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from snoreml.data.activity import snore_spans
+from snoreml.common.errors import UserError
 from snoreml.data.cache import load_clip
 from snoreml.data.manifest import Clip
 from snoreml.data.motion import load_motion
+from snoreml.data.weak_labels import snore_spans
 from snoreml.models.episodic import EpisodeDetector
 from snoreml.runtime.description import Floats
 from snoreml.runtime.episodes.finder import Flags, Indices
-from snoreml.runtime.errors import UserError
 
 FEWEST_EPISODES = 3
 

@@ -8,15 +8,15 @@ import numpy as np
 from sklearn.metrics import roc_curve
 from tqdm import tqdm
 
-from snoreml.data.activity import snore_spans
+from snoreml.common.errors import UserError
 from snoreml.data.cache import load_clip
 from snoreml.data.manifest import Clip, Manifest
+from snoreml.data.weak_labels import snore_spans
 from snoreml.evaluation.scoring import UNKNOWN, window_labels
 from snoreml.models.detector import build_detector
 from snoreml.models.episodic import EpisodeDetector
 from snoreml.models.knn import NeighbourDetector
 from snoreml.models.ler import LowEnergyDetector
-from snoreml.runtime.errors import UserError
 from snoreml.training.classical.episodes import Episodes, collect_episodes
 from snoreml.training.classical.selection import (
     Columns,

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import stats
 from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
+from snoreml.common.errors import UserError
 from snoreml.models.episodic import EpisodeDetector
 from snoreml.runtime.episodes.finder import Flags, Indices
 from snoreml.runtime.episodes.prediction import TINY_POWER, Doubles
 from snoreml.runtime.episodes.table import FEATURE_COUNT
-from snoreml.runtime.errors import UserError
 from snoreml.training.classical.episodes import Episodes
 
 FOLDS = 10

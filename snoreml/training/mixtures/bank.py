@@ -11,7 +11,7 @@ from scipy.signal import oaconvolve
 from torch import Tensor
 from tqdm import tqdm
 
-from snoreml.data.synthesis import room_response
+from snoreml.data.synthetic.sounds import room_response
 from snoreml.features.spectral import SpectralFeatures
 from snoreml.runtime.description import Floats
 from snoreml.training.mixtures import moments

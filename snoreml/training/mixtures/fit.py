@@ -8,11 +8,12 @@ from typing import Any
 
 import torch
 
+from snoreml.common.checks import check_number
+from snoreml.common.errors import UserError, unknown_choice
 from snoreml.data.manifest import Manifest
-from snoreml.data.settings import check_number
 from snoreml.models.neural import NeuralDetector
-from snoreml.runtime.audio import read_audio
-from snoreml.runtime.errors import UserError, unknown_choice
+from snoreml.runtime.audio.io import read_audio
+from snoreml.tracking.references import resolve_run
 from snoreml.training.context import FitContext
 from snoreml.training.mixtures.bank import Bank, build_bank
 from snoreml.training.mixtures.generated import bedroom_takes, harsh_takes, steady_takes
@@ -21,7 +22,6 @@ from snoreml.training.mixtures.moments import Role
 from snoreml.training.mixtures.sampler import Mixing, Sampler
 from snoreml.training.mixtures.takes import takes_of
 from snoreml.training.mixtures.teacher import Teacher
-from snoreml.training.runs import resolve_run
 from snoreml.training.validation import validation_set
 
 TEACHERS = ("auto", "yamnet", "none")

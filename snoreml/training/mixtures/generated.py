@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import soxr
 
-from snoreml.data import demo
+from snoreml.data.builders import demo
 from snoreml.data.cache import BUILD_RATE
-from snoreml.data.synthesis import peak_normalised
+from snoreml.data.synthetic.sounds import peak_normalised
 from snoreml.training.mixtures.takes import Take, steady_noise
 
 STEADY_S = 3

@@ -10,7 +10,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 from torch.utils.data import DataLoader
 
-from snoreml.data.settings import check_number
+from snoreml.common.checks import check_number
 from snoreml.models.neural import WaveformNetwork
 from snoreml.training.context import FitContext
 from snoreml.training.mixtures.muon import Muon

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from snoreml.data.settings import check_number, checked_range
+from snoreml.common.checks import check_number, checked_range
 from snoreml.features.spectral import SpectralFeatures
 from snoreml.training.mixtures.bank import Bank, mel_power_of
 from snoreml.training.mixtures.moments import Role

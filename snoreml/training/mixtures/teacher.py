@@ -11,12 +11,12 @@ from ai_edge_litert import schema_py_generated as schema
 from ai_edge_litert.interpreter import Interpreter
 from numpy.typing import NDArray
 
+from snoreml.common.errors import UserError
+from snoreml.common.files import atomic_file, sha256_of
+from snoreml.common.paths import state_folder
 from snoreml.models import yamnet
 from snoreml.runtime.description import Floats
-from snoreml.runtime.errors import UserError
-from snoreml.runtime.files import atomic_file, sha256_of
 from snoreml.runtime.graphs import native_logs_hidden
-from snoreml.runtime.places import state_folder
 
 # YAMNet is not indifferent to level, so it hears every take at the same peak.
 PEAK = 0.7

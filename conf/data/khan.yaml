@@ -1,0 +1,5 @@
+# Khan's 1,000 clips alone.
+_target_: snoreml.data.builders.khan.build_khan
+# contiguous keeps neighbouring clips together; random is the paper's 700/200/100 by clip.
+split: contiguous
+seed: 0

@@ -1,0 +1,3 @@
+_target_: snoreml.export.android.target.export_android
+_partial_: true
+weights: float32  # or float16, int8

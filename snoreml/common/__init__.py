@@ -1,0 +1,1 @@
+"""Errors, files, paths and tables, which every other package uses."""

@@ -1,2 +1,0 @@
-# `public` when it is on disk or can be downloaded, and otherwise `demo`.
-_target_: snoreml.data.public.build_auto

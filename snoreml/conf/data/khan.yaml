@@ -1,5 +1,0 @@
-# Khan's 1,000 clips alone.
-_target_: snoreml.data.khan.build_khan
-# contiguous keeps neighbouring clips together; random is the paper's 700/200/100 by clip.
-split: contiguous
-seed: 0

@@ -1,3 +1,0 @@
-_target_: snoreml.export.android.export_android
-_partial_: true
-weights: float32  # or float16, int8

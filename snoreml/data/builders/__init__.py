@@ -1,0 +1,1 @@
+"""Each builder turns one kind of source into a manifest."""

@@ -1,0 +1,100 @@
+"""The public corpora as one dataset, and the default that falls back on generated sound."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path, PurePosixPath
+
+from snoreml.common.errors import UserError
+from snoreml.common.paths import corpora_folder, is_offline
+from snoreml.data.fetch.corpora import (
+    Corpus,
+    complete_corpora,
+    describe_missing,
+    find_file,
+    read_index,
+    recipes,
+    survey,
+)
+from snoreml.data.fetch.download import DownloadError, is_reachable
+from snoreml.data.manifest import Clip, Manifest
+from snoreml.data.splits import without_crossing_groups
+
+# ESC-50 clips that Freesound holds twice, with the twin in a more held-out split.
+TWINS = ("1-14262-A-37", "2-110011-A-5", "3-151080-A-20", "4-144083-B-16")
+
+Events = tuple[tuple[float, float], ...]
+
+
+def _events_by_stem(corpus: Corpus) -> dict[str, Events]:
+    """The optional snore times beside a corpus."""
+    events: dict[str, Events] = defaultdict(tuple)
+    if path := find_file(corpus.name, "events.tsv"):
+        for line, row in enumerate(read_index(path, ("filename", "onset", "offset"), "\t"), 2):
+            try:
+                span = float(row["onset"]), float(row["offset"])
+            except ValueError as error:
+                raise UserError(f"{path}, line {line}: {error}. Correct the time.") from error
+            if row.get("event_label", "Snoring") == "Snoring":
+                events[PurePosixPath(row["filename"]).stem] += (span,)
+    return {stem: tuple(sorted(spans)) for stem, spans in events.items()}
+
+
+def corpus_clips(corpus: Corpus) -> list[Clip]:
+    events = _events_by_stem(corpus)
+    return [
+        Clip(
+            audio=str(file),
+            label=row["label"],
+            group=row["group"],
+            split=row["split"],
+            source=corpus.name,
+            kind=row["kind"],
+            # For evaluation only, so that training is the same without them.
+            events=None if row["split"] == "train" else events.get(file.stem),
+            origin=row["url"],
+            licence=row["licence"],
+        )
+        for row, file in corpus.present
+        if row["label"] != "impulse" and file.stem not in TWINS
+    ]
+
+
+def _rooms(corpus: Corpus) -> list[Path]:
+    return [file for row, file in corpus.present if row["label"] == "impulse"]
+
+
+def build_public(corpora: Sequence[str] | None = None) -> Manifest:
+    """All the corpora, or those named. It never falls back on anything else."""
+    names = [corpora] if isinstance(corpora, str) else list(dict.fromkeys(corpora or recipes()))
+    found = complete_corpora(names)
+    # Two of ESC-50's source recordings lie in both fold 4 and fold 5.
+    clips = without_crossing_groups(clip for corpus in found for clip in corpus_clips(corpus))
+    rooms = tuple(str(room) for corpus in found for room in _rooms(corpus))
+    name = "public" if set(names) == set(recipes()) else f"public({'+'.join(names)})"
+    return Manifest(name, tuple(clips), rooms)
+
+
+def _why_not_public() -> str | None:
+    incomplete = [corpus for corpus in map(survey, recipes()) if not corpus.is_complete]
+    if not incomplete:
+        return None
+    lacking = f"{corpora_folder()} lacks {describe_missing(incomplete)}"
+    if is_offline():
+        return f"{lacking}, and SNOREML_OFFLINE is set"
+    return (
+        None if is_reachable(incomplete[0].next_url) else f"{lacking}, and there is no connection"
+    )
+
+
+def build_auto() -> Manifest:
+    """`public` when it is on disk or can be downloaded, and otherwise `demo`."""
+    if (reason := _why_not_public()) is None:
+        try:
+            return build_public()
+        except DownloadError as error:
+            reason = str(error).rstrip(".")
+    from snoreml.data.builders.demo import build_demo
+
+    print(f"{reason}. Taking data=demo, which is GENERATED sound.", file=sys.stderr)
+    return build_demo()

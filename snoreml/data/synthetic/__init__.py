@@ -1,0 +1,1 @@
+"""Generated sounds, nights and motion."""

@@ -1,0 +1,1 @@
+"""The protocols of Khan, Shin, Flanagan and Phan."""

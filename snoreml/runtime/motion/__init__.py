@@ -1,0 +1,1 @@
+"""Radar and accelerometer files, their features, and their weight as evidence."""

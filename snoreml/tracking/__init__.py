@@ -1,0 +1,1 @@
+"""MLflow runs, and what `run=` refers to."""
