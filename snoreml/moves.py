@@ -54,6 +54,7 @@ MOVES = {
     "runtime.clock": "common.clock",
     "runtime.decoders": "runtime.audio.decoders",
     "runtime.errors": "common.errors",
+    "runtime.events:CERTAINTY_LIMIT": "runtime.context:CERTAINTY_LIMIT",
     "runtime.files": "common.files",
     "runtime.motion": "runtime.motion.alignment",
     "runtime.motion_edf": "runtime.motion.edf",

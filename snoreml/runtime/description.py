@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from snoreml.common.errors import UserError
+from snoreml.runtime.context import ContextWeights
 
 Floats = NDArray[np.float32]
 
@@ -34,8 +35,12 @@ class Description:
     uses_motion: bool = False
     # A snore lifts the scores this far beyond each of its ends, so events are cut back by it.
     reach_samples: int = 0
+    # The weights of runtime/context.py's stage, if there is one. The threshold applies after it.
+    context: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
+        if self.context:
+            ContextWeights.from_json(self.context)
         for name in ("sample_rate", "window_samples", "hop_samples", "min_event_windows"):
             value = getattr(self, name)
             if not isinstance(value, int) or value < 1:

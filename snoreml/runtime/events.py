@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from snoreml.runtime.context import ContextStream, log_odds
 from snoreml.runtime.description import Description, Floats
 
 # Between two snores the score may stay above the threshold. A dip this deep in log-odds parts them.
@@ -11,7 +12,6 @@ VALLEY_DEPTH = 2.0
 # A short dip sooner than any next breath could come is a flicker within one snore.
 SHORTEST_BREATH_S = 1.5
 LONGEST_FLICKER_S = 0.5
-CERTAINTY_LIMIT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,15 @@ class EventStream:
     An event is a run of at least `min_event_windows` scores at or above the threshold. It covers
     the hop in the middle of each window's focus, and at least one whole focus, less the reach at
     each end. Events never overlap, and those of the first and the last window extend to the
-    recording's edges.
+    recording's edges. A description's context stage corrects the scores first.
     """
 
     def __init__(self, description: Description) -> None:
         self._description = description
         self._focus_s = description.window_s - 2 * description.margin_s
+        self._context = ContextStream(description.context)
+        # The scores of the last push as the threshold met them, which is after the context stage.
+        self.corrected_scores: Floats = np.empty(0, np.float32)
         self._window_count = 0
         self._open: _Run | None = None
         # The open run since its deepest dip, and the log-odds of its peak and of that dip.
@@ -52,14 +55,12 @@ class EventStream:
         self._previous_end_s = 0.0
 
     def push(self, scores: Floats) -> list[Event]:
-        scores = np.asarray(scores)
+        scores = self.corrected_scores = self._context.push(scores)
         above = np.flatnonzero(scores >= self._description.threshold)
-        clipped = np.clip(scores[above].astype(np.float64), CERTAINTY_LIMIT, 1 - CERTAINTY_LIMIT)
-        log_odds = np.log(clipped / (1 - clipped))
         for step in zip(
             (above + self._window_count).tolist(),
             scores[above].tolist(),
-            log_odds.tolist(),
+            log_odds(scores[above]).tolist(),
             strict=True,
         ):
             self._extend(*step)
