@@ -4,7 +4,9 @@ Both sides are relative to `snoreml`. A name is written `module:name`.
 """
 
 MOVES = {
+    "commands.datasets": "api.datasets",
     "commands.mistakes": "commands.config_errors",
+    "commands.recipes": "api.recipes",
     "data.activity": "data.weak_labels",
     "data.archives": "data.fetch.archives",
     "data.audit": "data.audit.findings",

@@ -6,7 +6,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from snoreml.commands.datasets import build_manifest
+from snoreml.api.datasets import build_manifest
 from snoreml.common.files import atomic_file
 from snoreml.common.wording import count_text
 from snoreml.data.audit.credits import write_credits, write_csv

@@ -11,8 +11,8 @@ from typing import Any
 import yaml
 from omegaconf import DictConfig, OmegaConf
 
-from snoreml.commands.datasets import build_manifest
-from snoreml.commands.recipes import announce_generated, build_recipe
+from snoreml.api.datasets import build_manifest
+from snoreml.api.recipes import announce_generated, build_recipe
 from snoreml.common.checks import check_number
 from snoreml.common.errors import DataWarning, UserError, unknown_choice
 from snoreml.data.manifest import SPLITS, Clip, Manifest

@@ -16,7 +16,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
-from snoreml.commands.datasets import build_manifest
+from snoreml.api.datasets import build_manifest
 from snoreml.common.errors import DataWarning, UserError
 from snoreml.common.paths import pretrained_folder
 from snoreml.compatibility import current_target

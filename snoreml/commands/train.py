@@ -7,8 +7,8 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from snoreml.commands.datasets import build_manifest
-from snoreml.commands.recipes import announce_generated, build_recipe, hook, recorded
+from snoreml.api.datasets import build_manifest
+from snoreml.api.recipes import announce_generated, build_recipe, hook, recorded
 from snoreml.common.errors import UserError, unknown_choice
 from snoreml.data.manifest import Manifest
 from snoreml.training import pipeline

@@ -9,9 +9,9 @@ from typing import Any
 from hydra import compose
 from omegaconf import OmegaConf
 
-from snoreml.commands.datasets import build_manifest
+from snoreml.api.datasets import build_manifest
+from snoreml.api.recipes import build_recipe, recorded
 from snoreml.commands.evaluate import evaluate
-from snoreml.commands.recipes import build_recipe, recorded
 from snoreml.commands.train import train_from
 from snoreml.evaluation.cost import cost_metrics
 from snoreml.tracking.comparison import Entry

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import yaml
 
-from snoreml.commands.datasets import build_manifest
+from snoreml.api.datasets import build_manifest
 from snoreml.evaluation.metrics import average_precision
 from snoreml.tracking.references import resolve_run
 from snoreml.tracking.store import store
