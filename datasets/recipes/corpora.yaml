@@ -16,3 +16,7 @@ backgrounds:
     and by the US Army Strings, public domain.
 rooms:
   terms: "Impulse responses by Traer and McDermott, MIT. Reported as CC BY 4.0."
+everyday:
+  terms: >-
+    Household noises by OpenVoiceOS, public domain. The web clips, animals, body sounds and
+    ambiences state no licence.

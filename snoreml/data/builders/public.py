@@ -13,15 +13,23 @@ from snoreml.data.fetch.corpora import (
     describe_missing,
     find_file,
     read_index,
-    recipes,
     survey,
 )
 from snoreml.data.fetch.download import DownloadError, is_reachable
 from snoreml.data.manifest import Clip, Manifest
 from snoreml.data.splits import without_crossing_groups
 
+PUBLIC_CORPORA = ("khan", "esc50", "audioset", "breathing", "backgrounds", "rooms")
+HOUSEHOLD_CORPORA = (*PUBLIC_CORPORA, "everyday")
+
 # ESC-50 clips that Freesound holds twice, with the twin in a more held-out split.
 TWINS = ("1-14262-A-37", "2-110011-A-5", "3-151080-A-20", "4-144083-B-16")
+# `everyday` clips whose sound the audit finds in a more held-out split. cough2 is the exception:
+# a test clip whose twin is among ESC-50's training clips, which must stay as they are.
+EVERYDAY_TWINS = (
+    *(f"cat_{number}" for number in (4, 10, 15, 18, 38, 46, 47, 71, 79, 100)),
+    *("dog_22", "dog_23", "angry_2", "resting_2", "chew-wetonly", "cough2"),
+)
 
 Events = tuple[tuple[float, float], ...]
 
@@ -42,6 +50,7 @@ def _events_by_stem(corpus: Corpus) -> dict[str, Events]:
 
 def corpus_clips(corpus: Corpus) -> list[Clip]:
     events = _events_by_stem(corpus)
+    twins = EVERYDAY_TWINS if corpus.name == "everyday" else TWINS
     return [
         Clip(
             audio=str(file),
@@ -56,7 +65,7 @@ def corpus_clips(corpus: Corpus) -> list[Clip]:
             licence=row["licence"],
         )
         for row, file in corpus.present
-        if row["label"] != "impulse" and file.stem not in TWINS
+        if row["label"] != "impulse" and file.stem not in twins
     ]
 
 
@@ -64,19 +73,33 @@ def _rooms(corpus: Corpus) -> list[Path]:
     return [file for row, file in corpus.present if row["label"] == "impulse"]
 
 
-def build_public(corpora: Sequence[str] | None = None) -> Manifest:
-    """All the corpora, or those named. It never falls back on anything else."""
-    names = [corpora] if isinstance(corpora, str) else list(dict.fromkeys(corpora or recipes()))
-    found = complete_corpora(names)
+def _manifest(name: str, corpora: Sequence[str]) -> Manifest:
+    found = complete_corpora(corpora)
     # Two of ESC-50's source recordings lie in both fold 4 and fold 5.
     clips = without_crossing_groups(clip for corpus in found for clip in corpus_clips(corpus))
     rooms = tuple(str(room) for corpus in found for room in _rooms(corpus))
-    name = "public" if set(names) == set(recipes()) else f"public({'+'.join(names)})"
     return Manifest(name, tuple(clips), rooms)
 
 
+def build_public(corpora: Sequence[str] | None = None) -> Manifest:
+    """The public dataset. It never falls back on anything else.
+
+    Args:
+        corpora: The names of the corpora to take, in place of PUBLIC_CORPORA.
+    """
+    named = [corpora] if isinstance(corpora, str) else corpora
+    names = list(dict.fromkeys(named or PUBLIC_CORPORA))
+    is_whole = set(names) == set(PUBLIC_CORPORA)
+    return _manifest("public" if is_whole else f"public({'+'.join(names)})", names)
+
+
+def build_household() -> Manifest:
+    """The public dataset and the `everyday` corpus: three more hours without a snore."""
+    return _manifest("household", HOUSEHOLD_CORPORA)
+
+
 def _why_not_public() -> str | None:
-    incomplete = [corpus for corpus in map(survey, recipes()) if not corpus.is_complete]
+    incomplete = [corpus for corpus in map(survey, PUBLIC_CORPORA) if not corpus.is_complete]
     if not incomplete:
         return None
     lacking = f"{corpora_folder()} lacks {describe_missing(incomplete)}"
