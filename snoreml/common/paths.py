@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent
+PRETRAINED = ("pretrained", "pretrained-large", "pretrained-1")
 
 
 def corpora_folder() -> Path:
@@ -16,8 +17,13 @@ def state_folder(purpose: str) -> Path:
     return Path.cwd() / ".snoreml" / purpose
 
 
-def pretrained_folder() -> Path:
-    return PACKAGE / "pretrained"
+def pretrained_folder(name: str = "pretrained") -> Path:
+    """A shipped model's bundle.
+
+    Args:
+        name: One of PRETRAINED.
+    """
+    return PACKAGE / name
 
 
 def _shipped(in_wheel: str, in_checkout: str) -> Path:
