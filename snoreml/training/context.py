@@ -1,6 +1,6 @@
 """What a fitting function is given. Its signature is `fit(detector, manifest, context) -> None`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,3 +18,5 @@ class FitContext:
     log_metrics: Callable[[Mapping[str, float], int], None] = _discard
     # Arguments of Lightning's Trainer.
     trainer: Mapping[str, Any] = field(default_factory=dict)
+    # Lightning callbacks, which run beside ours.
+    callbacks: Sequence[Any] = ()

@@ -1,5 +1,6 @@
 """How a detector is made: built, fitted, and given its threshold."""
 
+import copy
 import random
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -30,6 +31,10 @@ class Recipe:
     calibration: Calibration | None = None
     seed: int = 0
     trainer: Mapping[str, Any] = field(default_factory=dict)
+    # Lightning callbacks, which run beside ours.
+    callbacks: Sequence[Any] = ()
+    # A ready detector. A copy of it is trained, in place of one built from `model`.
+    detector: Detector | None = None
 
     def untrained(self) -> Detector:
         import torch
@@ -37,7 +42,7 @@ class Recipe:
         random.seed(self.seed)
         np.random.seed(self.seed)
         torch.manual_seed(self.seed)
-        return build_detector(**self.model)
+        return copy.deepcopy(self.detector) if self.detector else build_detector(**self.model)
 
     def fitted(self, manifest: Manifest, context: FitContext) -> Detector:
         """The fit is not shown the test split."""
@@ -45,7 +50,9 @@ class Recipe:
         seen = replace(manifest, clips=tuple(c for c in manifest.clips if c.split != "test"))
         fit_motion(detector, seen, self.seed)
         if self.fit:
-            self.fit(detector, seen, context)
+            self.fit(
+                detector, seen, replace(context, callbacks=(*context.callbacks, *self.callbacks))
+            )
         return detector
 
     def calibrate(self, detector: Detector, manifest: Manifest) -> list[ScoredClip]:

@@ -97,7 +97,7 @@ def _build_trainer(context: FitContext, scratch: Path, arguments: dict[str, Any]
         enable_version_counter=False,
     )
     fixed = {
-        "callbacks": [checkpoints],
+        "callbacks": [*context.callbacks, checkpoints],
         "plugins": [_AtomicCheckpoints()],
         "default_root_dir": context.work_folder,
         "logger": False,
