@@ -8,7 +8,7 @@ import numpy as np
 
 from snoreml.common.errors import UserError
 from snoreml.models.detector import Arrays, Detector
-from snoreml.runtime.description import Description, Floats
+from snoreml.runtime.description import Description, Floats, as_mono
 from snoreml.runtime.episodes.finder import Flags
 from snoreml.runtime.episodes.prediction import Doubles
 from snoreml.runtime.episodes.table import EPISODE_COLUMN, FEATURE_COUNT, EpisodeTable
@@ -60,7 +60,7 @@ class EpisodeDetector(Detector):
         return (values - self.fitted["mean"]) / self.fitted["std"]
 
     def score(self, audio: Floats, motion: Floats | None = None) -> Floats:
-        rows = self.table.rows(audio, motion)
+        rows = self.table.rows(as_mono(audio), motion)
         scale = np.where(rows[:, EPISODE_COLUMN] > 0, 1.0, NO_EPISODE_SCALE)
         return (self.classify(rows) * scale).astype(np.float32)
 

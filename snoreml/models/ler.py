@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from snoreml.common.errors import UserError
 from snoreml.features.low_energy import low_band, low_energy_ratios
 from snoreml.models.detector import Arrays, Detector
-from snoreml.runtime.description import Description, Floats
+from snoreml.runtime.description import Description, Floats, as_mono
 
 # The paper's 512 samples at 44.1 kHz.
 FRAME_S = 512 / 44100
@@ -37,7 +37,7 @@ class LowEnergyDetector(Detector):
         return np.asarray(windows[::stride].mean(-1, dtype=np.float64), np.float32)
 
     def score(self, audio: Floats, motion: Floats | None = None) -> Floats:
-        return self.averages(audio, [self.cutoff_hz])[:, 0]
+        return self.averages(as_mono(audio), [self.cutoff_hz])[:, 0]
 
     def arrays(self) -> Arrays:
         return {"cutoff_hz": np.array(self.cutoff_hz)}

@@ -1,4 +1,4 @@
-"""A detector made of spectral features and a sequence of torch layers."""
+"""A detector made of spectral features and torch layers."""
 
 from dataclasses import asdict
 from typing import Any
@@ -10,31 +10,71 @@ from torch import Tensor, nn
 from snoreml.features.spectral import SpectralFeatures, SpectralSettings
 from snoreml.models.detector import Arrays, Detector
 from snoreml.models.fusion import MotionFusion
-from snoreml.runtime.description import Description, Floats
+from snoreml.runtime.description import Description, Floats, as_mono
 from snoreml.runtime.motion.evidence import WEIGHT_NAMES, fuse
 
 BATCH_WINDOWS = 64
+PER_FRAME_LAYERS = (nn.BatchNorm2d, nn.ReLU)
 
 
 class WaveformNetwork(nn.Module):
     """[batch, window_samples] -> the snore logit, [batch, 1]"""
 
-    def __init__(self, features: SpectralFeatures, layers: nn.Sequential) -> None:
+    def __init__(self, features: SpectralFeatures, layers: nn.Module) -> None:
         super().__init__()
         self.features = features
-        self.layers = layers
+        self.layers: Any = layers
 
     def forward(self, waveform: Tensor) -> Tensor:
         logit: Tensor = self.layers(self.features(waveform))
-        return logit
+        return logit.reshape(-1, 1)
+
+    def sliding(self, stretch: Tensor, frames: int, hop_frames: int) -> Tensor:
+        """The logits of overlapping windows, which share the work of unpadded convolutions.
+
+        Args:
+            stretch: Audio that ends with a window, [samples].
+            frames: The frames of a window.
+            hop_frames: The frames from one window to the next.
+
+        Returns:
+            [windows, 1]
+        """
+        values, rest = self.features(stretch[None]), [self.layers]
+        count = (values.shape[2] - frames) // hop_frames + 1
+        if type(self.layers) is nn.Sequential:
+            rest = list(self.layers)
+        while rest:
+            layer = rest[0]
+            if type(layer) is nn.Conv2d and layer.padding[0] == 0 == hop_frames % layer.stride[0]:
+                span = layer.dilation[0] * (layer.kernel_size[0] - 1) + 1
+                frames = (frames - span) // layer.stride[0] + 1
+                hop_frames //= layer.stride[0]
+            elif type(layer) not in PER_FRAME_LAYERS:
+                break
+            values = rest.pop(0)(values)
+        values = values[0].unfold(1, frames, hop_frames).permute(1, 0, 3, 2)[:count].contiguous()
+        for layer in rest:
+            values = layer(values)
+        return values.reshape(-1, 1)
 
 
 class NeuralDetector(Detector):
-    """`layers` maps [batch, 1, frames, width] to one logit. Exporters walk them one by one."""
+    """Any network on log-mel or MFCC features.
+
+    Args:
+        layers: Maps [batch, 1, frames, width] to the snore logit, [batch, 1].
+        features: How a waveform becomes that image.
+        sample_rate: Of the audio that it hears, in Hz.
+        window_samples: The length of a window.
+        hop_samples: From one window to the next.
+        motion: none, or the bio-motion feature to fuse: magnitude or binary.
+        **description: Further fields of `Description`.
+    """
 
     def __init__(
         self,
-        layers: nn.Sequential,
+        layers: nn.Module,
         features: SpectralSettings,
         *,
         sample_rate: int,
@@ -69,8 +109,24 @@ class NeuralDetector(Detector):
             scores[batch] = torch.sigmoid(self.network(waveform))[:, 0].cpu().numpy()
         return scores
 
+    @torch.no_grad()
+    def _score_audio(self, audio: Floats) -> Floats:
+        description, spectral = self.description, self.network.features.settings
+        hop, size = description.hop_samples, description.window_samples
+        if hop % spectral.frame_hop_samples:
+            return self.score_windows(description.windows(audio))
+        self.network.eval()
+        device = self.network.features.taper.device
+        frames, hop_frames = spectral.frame_count(size), hop // spectral.frame_hop_samples
+        scores = np.empty(description.complete_windows(len(audio)), np.float32)
+        for start in range(0, len(scores), BATCH_WINDOWS):
+            batch = scores[start : start + BATCH_WINDOWS]
+            stretch = torch.tensor(audio[start * hop :][: (len(batch) - 1) * hop + size]).to(device)
+            batch[:] = self.network.sliding(stretch, frames, hop_frames).sigmoid()[:, 0].cpu()
+        return scores
+
     def score(self, audio: Floats, motion: Floats | None = None) -> Floats:
-        scores = self.score_windows(self.description.windows(audio))
+        scores = self._score_audio(as_mono(audio))
         return (
             fuse(scores, motion, self.description, self.fusion.weights) if self.fusion else scores
         )

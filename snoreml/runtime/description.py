@@ -16,6 +16,25 @@ LABELS = ("other", "snore")
 MOTION_RATE_HZ = 50
 
 
+def as_mono(audio: Any) -> Floats:
+    """One channel of float32 samples.
+
+    Args:
+        audio: Floats in ±1: [samples], [1, samples] or [samples, 1].
+    """
+    array = np.asarray(audio)
+    if array.ndim == 0 or sum(size != 1 for size in array.shape) > 1:
+        fix = "Give one channel"
+        if array.ndim == 2:
+            fix += f", or their mean: audio.mean(axis={np.argmin(array.shape)})"
+        raise UserError(f"The audio has the shape {list(array.shape)}, which is not mono. {fix}.")
+    if array.dtype.kind != "f" and array.size and np.abs(array.astype(float)).max() > 1:
+        raise UserError(
+            f"The audio holds {array.dtype} samples. Give floats in ±1; for int16, audio / 32768."
+        )
+    return array.reshape(-1).astype(np.float32, copy=False)
+
+
 @dataclass(frozen=True)
 class Description:
     """Training, ONNX, TFLite and C all derive from this."""
@@ -74,6 +93,7 @@ class Description:
 
     def windows(self, audio: Floats) -> Floats:
         """A view of the complete windows: [windows, window_samples]."""
+        audio = as_mono(audio)
         if len(audio) < self.window_samples:
             return np.empty((0, self.window_samples), np.float32)
         view = np.lib.stride_tricks.sliding_window_view(audio, self.window_samples)
@@ -81,6 +101,7 @@ class Description:
 
     def padded(self, audio: Floats) -> Floats:
         """A whole recording as it is scored: one shorter than a window ends in silence."""
+        audio = as_mono(audio)
         missing = self.window_samples - len(audio)
         return np.pad(audio, (0, missing)) if missing > 0 else audio
 
