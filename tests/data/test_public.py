@@ -112,7 +112,7 @@ def test_event_times_never_reach_training(served):
 
 def test_every_recipe_row_has_an_address_and_a_hash():
     rows = [row for path in RECIPES.glob("*.csv") for row in read_index(path, INDEX_COLUMNS)]
-    assert len(rows) == 1672
+    assert len(rows) == 3457
     assert all(row["url"].startswith("https://") and len(row["sha256"]) == 64 for row in rows)
 
 
