@@ -7,6 +7,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, logit
 
+from snoreml.common.checks import check_number
+from snoreml.evaluation.bedroom.kinds import BUSY_KINDS
+from snoreml.evaluation.bedroom.protocol import busy_plans, score_scenes
+from snoreml.evaluation.bedroom.results import BedroomResults
+from snoreml.evaluation.bedroom.scenes import Composer
 from snoreml.evaluation.metrics import Doubles, Results, precision_recall
 from snoreml.evaluation.scoring import ScoredClip
 from snoreml.runtime.description import Scorer
@@ -58,3 +63,27 @@ def clip_shares(
     next_score = min((one.score for one in validation if one.score > must_not_fire), default=1.0)
     bounds = np.clip([must_not_fire, max(must_fire, next_score)], 1e-9, 1 - 1e-9)
     return float(expit(logit(bounds).mean()))
+
+
+def bedroom_budget(
+    detector: Scorer,
+    validation: Sequence[ScoredClip],
+    per_hour: float = 10.0,
+    busy_minutes: int = 24,
+    seed: int = 1,
+) -> float:
+    """The lowest threshold within a budget of false events in busy bedrooms.
+
+    Args:
+        detector: The model, with its context stage if it has one.
+        validation: The rooms are composed from these clips' sounds.
+        per_hour: The budget, as the mean over the kinds of busy room.
+        busy_minutes: The length of each kind of room. More make the threshold steadier.
+        seed: By default not that of `evaluate`, which so reports on other scenes.
+    """
+    check_number("calibration.per_hour", per_hour, 0)
+    check_number("calibration.busy_minutes", busy_minutes, 1, whole=True)
+    composer = Composer([one.clip for one in validation], detector.description.sample_rate, seed)
+    kinds = [kind for kind in composer.kinds if kind in BUSY_KINDS] or composer.kinds
+    scored = score_scenes(detector, composer, busy_plans(kinds, busy_minutes))
+    return BedroomResults(scored, detector.description).threshold_for(per_hour)

@@ -1,0 +1,1 @@
+"""The bedroom protocol: faint snoring and busy rooms, composed from the sources of one split."""
