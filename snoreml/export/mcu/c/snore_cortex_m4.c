@@ -162,17 +162,23 @@ typedef struct {
     const uint32_t *weights_end;
 } columns_job;
 
+/* The assembly saves and restores r4-r11 itself, inside an ordinary function. A naked function would
+ * break under flags that add code to every function, such as -fstack-protector-all and -pg. */
+#define KERNEL(name, code)                                                                 \
+    __attribute__((noinline)) static void name(const columns_job *job)                     \
+    {                                                                                      \
+        register const columns_job *argument __asm__("r0") = job;                          \
+        __asm__ volatile(code : "+r"(argument) : : "r1", "r2", "r3", "ip", "cc", "memory"); \
+    }
+
 /* Leaves half the job in r0-r3, and the rest on the stack with a word for the loop's entry. */
 #define ENTER                                \
     "push {r4-r11, lr}; ldmia r0, {r0-r7}\n" \
     "push {r4-r8}; mov lr, r6\n"
-#define KERNEL(name)                                     \
-    __attribute__((naked, noinline)) static void         \
-    name(const columns_job *job __attribute__((unused)))
 #define OUT "[sp]"
 #define WIDENED "[sp, #8]"
 #define ENTRY "[sp, #16]"
-#define LEAVE "ldrd r0, r2, " WIDENED "; cmp r1, r2; bne 2b; add sp, #20; pop {r4-r11, pc}\n"
+#define LEAVE "ldrd r0, r2, " WIDENED "; cmp r1, r2; bne 2b; add sp, #20; pop {r4-r11, lr}\n"
 
 #define LOAD_SCALING "ldrd r2, r3, [r1], #8; lsrs r4, r2, #16; lsrs r5, r3, #16\n"
 #define RESCALE(first, both)                                                        \
@@ -189,11 +195,9 @@ typedef struct {
     "smlad r11, " #weights ", r6, " #first2 "; smlad r9, " #weights ", r5, " #first1 "\n" \
     "smlad r7, " #weights ", r4, r7\n"
 
-/* 17 instructions for 24 multiply-accumulates. */
-KERNEL(three_columns)
-{
-    /* r0 inputs, r1 weights, lr the inputs' end, r2-r6 loaded values, r7-r12 sums. */
-    __asm__ volatile(
+/* 17 instructions for 24 multiply-accumulates.
+ * r0 inputs, r1 weights, lr the inputs' end, r2-r6 loaded values, r7-r12 sums. */
+KERNEL(three_columns,
         ENTER
         /* Entering the unrolled loop part of the way down takes care of any depth. */
         "subs r4, r3, #4; and r4, r4, #12; adr r5, 4f; sub r5, r5, r4, lsl #4\n"
@@ -221,17 +225,14 @@ KERNEL(three_columns)
         "strb r9, [r0, r6]; strb r11, [r0, r6, lsl #1]; strb r7, [r0], #1\n"
         "strb r10, [r0, r6]; strb r12, [r0, r6, lsl #1]; strb r8, [r0], #1\n"
         "str r0, " OUT "\n"
-        LEAVE);
-}
+        LEAVE)
 
 #define ONE_COLUMN(weights, inputs)                                                \
     "smlad r8, " #weights ", " #inputs ", r8; sxtb16 " #weights ", " #weights "\n" \
     "smlad r7, " #weights ", " #inputs ", r7\n"
 
 /* 14 instructions for 16 multiply-accumulates. */
-KERNEL(one_column)
-{
-    __asm__ volatile(
+KERNEL(one_column,
         ENTER
         "and r4, r3, #24; rsb r4, r4, r4, lsl #3; adr r5, 4f; subs r5, r5, r4\n"
         "orr r5, r5, #1; str r5, " ENTRY "; and r12, r3, #4\n"
@@ -250,8 +251,7 @@ KERNEL(one_column)
         "5:" LOAD_SCALING
         RESCALE(r7, r8)
         "ldr r0, " OUT "; strb r7, [r0], #1; strb r8, [r0], #1; str r0, " OUT "\n"
-        LEAVE);
-}
+        LEAVE)
 
 void snore_convolve(const snore_layer *layer, uint8_t *out, size_t out_step)
 {
