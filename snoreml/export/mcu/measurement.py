@@ -13,8 +13,8 @@ from snoreml.export.target import TOLERANCE
 from snoreml.runtime.description import Description, Floats
 
 # What stands in for a measurement. A test holds both above what snorenet needs.
-CODE_ALLOWANCE_BYTES = 6000
-STACK_ALLOWANCE_BYTES = 512
+CODE_ALLOWANCE_BYTES = 8000
+STACK_ALLOWANCE_BYTES = 768
 EMULATED_WINDOWS = 8
 PORTABLE = "-DSNORE_PORTABLE"
 

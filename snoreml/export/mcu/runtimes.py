@@ -14,10 +14,15 @@ from numpy.typing import NDArray
 from snoreml.export.ir import Network
 from snoreml.export.mcu.toolchain import Pcm, compile_library, to_pcm
 from snoreml.runtime.description import Floats
+from snoreml.runtime.events import Event
 
 Int8s = NDArray[np.int8]
 
 ARENA_STEP_BYTES = 256
+
+
+class _CEvent(ctypes.Structure):
+    _fields_ = (("start", ctypes.c_int64), ("end", ctypes.c_int64), ("score", ctypes.c_float))
 
 
 class CDetector:
@@ -30,7 +35,9 @@ class CDetector:
         self.library = ctypes.CDLL(str(library))
         self.library.snore_push.argtypes = [ctypes.c_void_p, ctypes.c_size_t, ctypes.c_void_p]
         self.library.snore_features.argtypes = [ctypes.c_void_p, ctypes.c_void_p]
+        self.library.snore_push_score.argtypes = [ctypes.c_float]
         self.library.snore_logit.restype = ctypes.c_float
+        self.library.snore_corrected_score.restype = ctypes.c_float
 
     def push(self, pcm: Pcm) -> tuple[int, float]:
         """The windows completed, and the newest score."""
@@ -43,6 +50,28 @@ class CDetector:
         pcm, hop = to_pcm(audio), self.description.hop_samples
         pushes = [self.push(pcm[start : start + hop]) for start in range(0, len(pcm), hop)]
         return np.array([score for windows, score in pushes if windows], np.float32)
+
+    def take_events(self) -> list[Event]:
+        """The events that have ended since the last call."""
+        event, rate, events = _CEvent(), self.description.sample_rate, []
+        while self.library.snore_next_event(ctypes.byref(event)):
+            events.append(Event(event.start / rate, event.end / rate, event.score))
+        return events
+
+    def decide(self, scores: Floats) -> tuple[Floats, list[Event]]:
+        """The corrected scores and the events of a whole recording.
+
+        Args:
+            scores: The raw scores of its consecutive windows.
+        """
+        self.library.snore_reset()
+        corrected, events = [], []
+        for score in scores.tolist():
+            self.library.snore_push_score(score)
+            corrected.append(self.library.snore_corrected_score())
+            events += self.take_events()
+        self.library.snore_finish()
+        return np.array(corrected, np.float32), events + self.take_events()
 
     def logit(self, window: Pcm) -> float:
         self.library.snore_reset()

@@ -23,7 +23,15 @@ SIZE_TOOL = "arm-none-eabi-size"
 EMULATOR = "qemu-system-arm"
 C_FLAGS = ("-std=c99", "-Wall", "-Wextra", "-O2")
 CORTEX_M4_FLAGS = ("-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16")
-PUBLIC_FUNCTIONS = ("snore_reset", "snore_push", "snore_is_snore", "snore_is_snoring")
+PUBLIC_FUNCTIONS = (
+    "snore_reset",
+    "snore_push",
+    "snore_is_snore",
+    "snore_is_snoring",
+    "snore_corrected_score",
+    "snore_next_event",
+    "snore_finish",
+)
 TIMEOUT_S = 600
 
 

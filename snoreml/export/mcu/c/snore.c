@@ -2,6 +2,7 @@
 #include "snore_exact.h"
 
 #include "snore_internal.h"
+#include "snore_math.h"
 
 #define BEFORE_MIDDLE_HOP_SAMPLES \
     (SNORE_WINDOW_SAMPLES > SNORE_HOP_SAMPLES ? (SNORE_WINDOW_SAMPLES - SNORE_HOP_SAMPLES) / 2 : 0)
@@ -19,8 +20,9 @@
 static struct {
     int16_t block[BLOCK_SAMPLES];
     int32_t until_block, until_window, until_second, snore_samples;
-    float logit, probability;
+    float logit, probability, corrected;
     uint8_t is_snore, recent_seconds; /* a bit a second, the newest lowest */
+    uint8_t has_audio;
 } stream;
 
 void snore_reset(void)
@@ -30,22 +32,17 @@ void snore_reset(void)
     stream.until_second = SNORE_SAMPLE_RATE - BEFORE_MIDDLE_HOP_SAMPLES % SNORE_SAMPLE_RATE;
     stream.snore_samples = 0;
     stream.logit = SNORE_LOGIT_MIN;
-    stream.is_snore = stream.recent_seconds = 0;
-    snore_network_reset();
+    stream.corrected = 0.0f;
+    stream.is_snore = stream.recent_seconds = stream.has_audio = 0;
+    snore_context_reset();
+    snore_events_reset();
 }
 
-static float sigmoid(float logit)
+static void reset_if_never_reset(void)
 {
-    /* exp(-logit) = 2^halvings * exp(rest). Export keeps logits small enough for the exponent. */
-    const int32_t halvings = (int32_t)(128.5f - logit * 1.44269504f) - 128;
-    const float rest = -logit - (float)halvings * 0.693147181f;
-    const uint32_t bits = (uint32_t)(halvings + 127) << 23;
-    float power, series = 1.0f;
-    memcpy(&power, &bits, sizeof power);
-    for (int term = 7; term > 0; term--) {
-        series = 1.0f + series * rest / (float)term;
+    if (stream.until_second == 0) {
+        snore_reset();
     }
-    return 1.0f / (1.0f + power * series);
 }
 
 static void take_frame(const int16_t *frame)
@@ -91,20 +88,38 @@ static void tally_seconds(void)
     }
 }
 
+static void take_score(void)
+{
+    stream.corrected = snore_context_correct(stream.probability);
+    stream.is_snore = stream.corrected >= SNORE_THRESHOLD;
+    tally_seconds();
+    snore_events_take(stream.corrected);
+}
+
 static void finish_window(void)
 {
     stream.logit = snore_network_finish();
-    stream.probability = sigmoid(stream.logit);
-    stream.is_snore = stream.probability >= SNORE_THRESHOLD;
+    stream.probability = snore_sigmoid(stream.logit);
     stream.until_window = SNORE_HOP_SAMPLES;
-    tally_seconds();
+    take_score();
+}
+
+void snore_push_score(float probability)
+{
+    reset_if_never_reset();
+    stream.probability = probability > 0.0f ? snore_clipped(probability, 0.0f, 1.0f) : 0.0f;
+    stream.logit = snore_log_odds(stream.probability);
+    take_score();
 }
 
 int snore_push(const int16_t *pcm, size_t count, float *probability)
 {
     int windows = 0;
-    if (stream.until_second == 0) { /* only before the first snore_reset */
-        snore_reset();
+    reset_if_never_reset();
+    /* Not in snore_reset, so that firmware that only pushes scores does not link the weights. */
+    if (!stream.has_audio) {
+        snore_network_reset();
+        stream.has_audio = 1;
     }
     while (count > 0) {
         /* A hop longer than a block leaves samples that nothing reads. */
@@ -130,6 +145,16 @@ int snore_push(const int16_t *pcm, size_t count, float *probability)
         *probability = stream.probability;
     }
     return windows;
+}
+
+void snore_finish(void)
+{
+    snore_events_finish(stream.has_audio ? SNORE_HOP_SAMPLES - stream.until_window : 0);
+}
+
+float snore_corrected_score(void)
+{
+    return stream.corrected;
 }
 
 float snore_logit(void)

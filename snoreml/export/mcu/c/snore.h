@@ -15,6 +15,15 @@
 extern "C" {
 #endif
 
+/* One snore. Samples count from the last snore_reset, at SNORE_SAMPLE_RATE. */
+typedef struct {
+    int64_t start_sample, end_sample;
+    float score; /* the highest corrected score of its windows */
+} snore_event;
+
+/* How many events wait for snore_next_event. Beyond that, the oldest is dropped. */
+#define SNORE_QUEUED_EVENTS 4
+
 /* Forgets all audio. Call it before the first samples, and after a gap in them. */
 void snore_reset(void);
 
@@ -26,16 +35,32 @@ int snore_push(const int16_t *pcm, size_t count, float *probability);
 /* The newest window's score before the sigmoid. */
 float snore_logit(void);
 
-/* 1 if the newest window reached SNORE_THRESHOLD. */
+/* The newest score after the context stage, which weighs it by the scores before it. The threshold,
+ * the status and the events use this one. It is the score itself unless SNORE_HAS_CONTEXT. */
+float snore_corrected_score(void);
+
+/* 1 if the newest corrected score reached SNORE_THRESHOLD. */
 int snore_is_snore(void);
 
 /* 1 if two of the last six whole seconds were snores (Khan, Electronics 8(9):987, 2019).
  * Each window speaks for the hop in its middle, and a second is a snore if enough of it is. */
 int snore_is_snoring(void);
 
+/* Returns 1 and the oldest snore that has ended and is not yet taken, or 0 if there is none.
+ * Call it after each push until it returns 0. */
+int snore_next_event(snore_event *event);
+
+/* Ends a recording, so that a snore still under way reaches snore_next_event. Take the events,
+ * then call snore_reset before any more samples. */
+void snore_finish(void);
+
 /* For firmware that runs model_int8.tflite itself: one row of its input, from one frame. A window
  * is SNORE_FRAMES such rows, from frames SNORE_FRAME_HOP_SAMPLES apart. */
 void snore_features(const int16_t frame[SNORE_FRAME_SAMPLES], int8_t row[SNORE_FEATURES]);
+
+/* For the same firmware, in place of snore_push: the probability of the next window, which starts
+ * SNORE_HOP_SAMPLES after the last. It drives the context stage, the status and the events. */
+void snore_push_score(float probability);
 
 #ifdef __cplusplus
 }

@@ -2,23 +2,9 @@
 #include "snore_exact.h"
 
 #include "snore_internal.h"
+#include "snore_math.h"
 
 snore_scratch_memory snore_scratch;
-
-/* The natural logarithm of a normal, positive number, to about 2e-6. */
-static inline float logarithm(float value)
-{
-    const uint32_t root_half = 0x3f3504f3; /* splitting here centres the mantissa on 1 */
-    uint32_t bits;
-    float mantissa;
-    memcpy(&bits, &value, sizeof bits);
-    const int32_t exponent = (int32_t)(bits - root_half) >> 23;
-    bits -= (uint32_t)exponent << 23;
-    memcpy(&mantissa, &bits, sizeof bits);
-    const float ratio = (mantissa - 1.0f) / (mantissa + 1.0f), square = ratio * ratio;
-    const float series = ratio * (2.0f + square * (0.6665562f + square * 0.41202f));
-    return (float)exponent * 0.693147181f + series;
-}
 
 static inline uint8_t quantised(float value, const float scaling[2])
 {
@@ -49,7 +35,7 @@ void snore_write_features(const int16_t *frame, uint8_t *row, size_t step)
     float *bands = band_power(frame);
 #if SNORE_HAS_DCT
     for (size_t band = 0; band < SNORE_BANDS; band++) {
-        bands[band] = logarithm(bands[band] + SNORE_POWER_FLOOR);
+        bands[band] = snore_logarithm(bands[band] + SNORE_POWER_FLOOR);
     }
 #endif
     for (size_t feature = 0; feature < SNORE_FEATURES; feature++, row += step) {
@@ -59,7 +45,7 @@ void snore_write_features(const int16_t *frame, uint8_t *row, size_t step)
             value += bands[band] * snore_dct[feature][band];
         }
 #else
-        const float value = logarithm(bands[feature] + SNORE_POWER_FLOOR);
+        const float value = snore_logarithm(bands[feature] + SNORE_POWER_FLOOR);
 #endif
         *row = quantised(value, snore_feature_scaling[feature]);
     }

@@ -72,6 +72,21 @@ extern const float snore_band_weights[];
 extern const float snore_dct[][SNORE_BANDS];
 extern const float snore_feature_scaling[][2];
 extern const snore_layer snore_layers[];
+#if SNORE_HAS_CONTEXT
+extern const float snore_context_filters[][SNORE_CONTEXT_TAPS + 1];
+extern const float snore_context_hidden[][SNORE_CONTEXT_CHANNELS * (1 + SNORE_CONTEXT_SPANS) + 1];
+extern const float snore_context_output[];
+extern const uint16_t snore_context_spans[];
+#endif
+
+/* snore_context.c. Takes each window's score in turn, and returns it corrected. */
+void snore_context_reset(void);
+float snore_context_correct(float probability);
+
+/* snore_events.c */
+void snore_events_reset(void);
+void snore_events_take(float corrected_score);
+void snore_events_finish(int32_t samples_after_window);
 
 /* snore_network.c. Write a row of features to layer 0's slot, then have it taken. */
 void snore_network_reset(void);
