@@ -17,5 +17,23 @@ def duration_text(seconds: float) -> str:
     return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
 
 
-def count_text(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def count_text(count: int, noun: str, plural: str = "") -> str:
+    """`1 group` or `1,200 groups`.
+
+    Args:
+        count: How many.
+        noun: The singular.
+        plural: Where it is not the singular and an s.
+    """
+    return f"{count:,} {noun if count == 1 else plural or f'{noun}s'}"
+
+
+def number_text(value: float, decimals: int, *, signed: bool = False) -> str:
+    """A rounded figure that never reads `-0.000`.
+
+    Args:
+        value: The figure.
+        decimals: The digits after the point.
+        signed: Whether to write + before a figure that is not negative, as for a change.
+    """
+    return f"{value:{'+' * signed}z.{decimals}f}"
