@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from snoreml.runtime.description import MOTION_RATE_HZ, Floats, Scorer
+from snoreml.runtime.description import MOTION_RATE_HZ, Floats, Scorer, as_mono
 
 NO_SCORES: Floats = np.empty(0, np.float32)
 
@@ -27,7 +27,7 @@ class ScoreStream:
 
     def push(self, audio: Floats) -> Floats:
         """The scores of the windows that this mono audio, at the model's rate, completes."""
-        description = self._scorer.description
+        description, audio = self._scorer.description, as_mono(audio)
         self._kept = np.concatenate([self._kept, audio], dtype=np.float32)
         self.sample_count += len(audio)
         scores = NO_SCORES
