@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -90,6 +91,23 @@ def read_versioned_json(path: Path, newest_version: int) -> dict[str, Any]:
             f"({newest_version}). Upgrade snoreml."
         )
     return dict(content)
+
+
+def file_within(folder: Path, name: str) -> Path:
+    """A file that a bundle names, unless the name or a link leads out of the bundle.
+
+    Args:
+        folder: The bundle.
+        name: A relative path with forward slashes.
+    """
+    path = folder / name
+    is_plain = not re.search(r"[\\:\0]|^/|(^|/)\.\.(/|$)", name)
+    if not (is_plain and Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))):
+        raise UserError(
+            f"{folder}: {name[:200]!r} leads out of this folder, so it was refused. "
+            "Copy the bundle with its files in place of any links, or export it again."
+        )
+    return path
 
 
 def sha256_of(path: Path) -> str:

@@ -9,11 +9,12 @@ The manifest's `graphs` maps these roles to files:
 """
 
 import importlib.util
+import os
 from pathlib import Path
 from typing import Any
 
 from snoreml.common.errors import UserError
-from snoreml.common.files import read_versioned_json, sha256_of
+from snoreml.common.files import file_within, read_versioned_json, sha256_of
 from snoreml.runtime.description import Description, Scorer
 from snoreml.runtime.episodes.scorer import EpisodeScorer
 from snoreml.runtime.graphs import OnnxScorer, StreamScorer, TfliteScorer
@@ -25,6 +26,13 @@ MANIFEST_FILE = "manifest.json"
 CHECKED_SUFFIXES = (".onnx", ".tflite", ".npz", "checkpoint.json")
 WHOLE_ROLES = {"onnx", "tflite", "classifier"}
 RESTORE = "Copy the bundle or export it again."
+
+
+def _check_file(path: Path, sha256: str) -> None:
+    if not os.path.isfile(path):
+        raise UserError(f"{path}: missing from the bundle. {RESTORE}")
+    if sha256_of(path) != sha256:
+        raise UserError(f"{path}: damaged, since its hash is not the manifest's. {RESTORE}")
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -44,24 +52,33 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     if not graphs.keys() & WHOLE_ROLES or not manifest["files"].keys() >= set(graphs.values()):
         raise UserError(f"{path}: damaged, since its graphs are not among its files. {RESTORE}")
     for name, sha256 in manifest["files"].items():
-        if name.endswith(CHECKED_SUFFIXES):
-            if not (folder / name).is_file():
-                raise UserError(f"{folder / name}: missing from the bundle. {RESTORE}")
-            if sha256_of(folder / name) != sha256:
-                raise UserError(
-                    f"{folder / name}: damaged, since its hash is not the manifest's. {RESTORE}"
-                )
+        if name.endswith(CHECKED_SUFFIXES) or name in graphs.values():
+            _check_file(file_within(folder, name), sha256)
+        elif not os.path.islink(folder / name):
+            file_within(folder, name)
     return manifest
 
 
 def open_bundle(folder: Path, threads: int = 1) -> Scorer:
+    """Check a bundle's version, file names and hashes, and open its graphs.
+
+    Args:
+        folder: The bundle.
+        threads: How many cores the graphs may use.
+    """
     manifest = read_manifest(folder)
     description = Description.from_json(manifest, folder / MANIFEST_FILE)
     graphs = {role: folder / name for role, name in manifest["graphs"].items()}
     if "classifier" in graphs:
         return EpisodeScorer(description, graphs["classifier"], threads)
     network = _open_network(description, graphs, threads)
-    return FusedScorer.open(network, folder) if description.uses_motion else network
+    if not description.uses_motion:
+        return network
+    weights = file_within(folder, "weights.npz")
+    try:
+        return FusedScorer.open(network, folder)
+    except (OSError, KeyError, ValueError) as error:
+        raise UserError(f"{weights}: holds no weights for motion. {RESTORE}") from error
 
 
 def _open_network(description: Description, graphs: dict[str, Path], threads: int) -> Scorer:

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from snoreml.common.errors import UserError
-from snoreml.runtime.description import Description, Floats
+from snoreml.runtime.description import Description, Floats, as_mono
 
 # The audio given to a graph at a time: enough to spread a call's cost, and small for the cache.
 BATCH_SAMPLES = 1 << 18
 STREAM_SAMPLES = 1 << 20
+EXTERNAL_WEIGHTS_FOLDER = "session.model_external_initializers_file_folder_path"
 
 
 def onnx_session(path: Path, threads: int = 1) -> Any:
@@ -29,6 +30,8 @@ def onnx_session(path: Path, threads: int = 1) -> Any:
     options.log_severity_level = 4
     # A listener is idle most of the night, and must not spin.
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    # A graph can name any file as its weights. Ours hold their own, so none is to be found.
+    options.add_session_config_entry(EXTERNAL_WEIGHTS_FOLDER, str(path.absolute()))
     try:
         return onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])
     except Exception as error:  # ONNX Runtime's errors share no narrower base
@@ -51,10 +54,13 @@ class _SplitScorer:
     def __init__(self, description: Description, path: Path, threads: int = 1) -> None:
         self.description = description
         self._session = onnx_session(path)
+        if [given.name for given in self._session.get_inputs()] != ["waveform"]:
+            raise UserError(f"{path}: not a graph that takes a waveform. Export again.")
         self._threads = threads
         self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
 
     def _in_pieces(self, run: Callable[[Floats], Floats], audio: Floats, windows: int) -> Floats:
+        audio = as_mono(audio)
         hop, window = self.description.hop_samples, self.description.window_samples
         count = self.description.complete_windows(len(audio))
         # Equal pieces of at most `windows`, and as many for each thread.
@@ -116,16 +122,20 @@ class TfliteScorer:
         except ImportError as error:
             raise UserError(f"{path}: needs LiteRT. Run `pip install ai-edge-litert`.") from error
         self.description = description
-        with native_logs_hidden():
-            self._interpreter = Interpreter(model_content=path.read_bytes(), num_threads=threads)
-            self._interpreter.allocate_tensors()
+        content = path.read_bytes()
+        try:
+            with native_logs_hidden():
+                self._interpreter = Interpreter(model_content=content, num_threads=threads)
+                self._interpreter.allocate_tensors()
+        except (ValueError, RuntimeError) as error:
+            raise UserError(f"{path}: LiteRT cannot load it ({error}). Export again.") from error
         waveform = self._interpreter.get_input_details()[0]
         _check_window(path, waveform["shape"], description)
         self._input = waveform["index"]
         self._output = self._interpreter.get_output_details()[0]["index"]
 
     def score(self, audio: Floats, motion: Floats | None = None) -> Floats:
-        windows = self.description.windows(np.asarray(audio, np.float32))
+        windows = self.description.windows(audio)
         scores = np.empty(len(windows), np.float32)
         for index, window in enumerate(windows):
             self._interpreter.set_tensor(self._input, window[None])
