@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -14,6 +15,7 @@ from filelock import FileLock, Timeout
 from snoreml.common.errors import UserError
 from snoreml.common.files import atomic_file, atomic_folder
 from snoreml.common.paths import state_folder
+from snoreml.tracking.origin import without_secrets
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -32,6 +34,16 @@ MLFLOW_ENVIRONMENT = {
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
 }
 
+# What to install for a module that an address needs and MLflow does not bring.
+DRIVERS = {
+    "psycopg2": "psycopg2-binary",
+    "psycopg": "'psycopg[binary]'",
+    "MySQLdb": "mysqlclient",
+    "google": "google-cloud-storage",
+    "azure": "azure-storage-blob azure-identity",
+    "botocore": "boto3",
+}
+
 
 class StoreError(UserError):
     """The store did not answer, or refused."""
@@ -43,7 +55,7 @@ def _named_uri() -> str:
 
 def store_name() -> str:
     """For messages, so without a password."""
-    return re.sub(r"//[^/]*@", "//", _named_uri()) or str(Path.cwd() / DATABASE_FILE)
+    return without_secrets(_named_uri()) or str(Path.cwd() / DATABASE_FILE)
 
 
 def store_exists() -> bool:
@@ -52,6 +64,11 @@ def store_exists() -> bool:
 
 def _sqlite_uri(path: Path) -> str:
     return "sqlite:///" + path.absolute().as_posix().replace("%", "%25").replace("?", "%3F")
+
+
+def store_uri() -> str:
+    """What MLflow's own programs take as the address of this store."""
+    return _named_uri() or _sqlite_uri(Path.cwd() / DATABASE_FILE)
 
 
 def _lock(purpose: str, name: str) -> FileLock:
@@ -71,17 +88,59 @@ def _create_database(path: Path) -> None:
         engine.dispose()
 
 
+def _reach_database(uri: str) -> None:
+    """MLflow itself keeps trying a database server for minutes."""
+    from sqlalchemy import create_engine
+
+    engine = create_engine(uri)
+    engine.connect().close()
+    engine.dispose()
+
+
 @cache
 def _connect(named_uri: str, database: Path) -> "MlflowClient":
     from mlflow import MlflowClient
 
     logging.getLogger("alembic").setLevel(logging.ERROR)
+    if named_uri.startswith(("postgresql", "mysql", "mssql")):
+        _reach_database(named_uri)
     with _lock("locks", "store"):
         if not named_uri and not database.exists():
             _create_database(database)
         client = MlflowClient(named_uri or _sqlite_uri(database))
         client.search_experiments(max_results=1)
     return client
+
+
+def _explained(error: Exception) -> tuple[str, str]:
+    """The cause and the fix. Only a file that is damaged is ever to be moved aside."""
+    text = without_secrets(str(error).strip())
+    cause = text.partition("\n")[0][:200]
+    elsewhere = f"unset MLFLOW_TRACKING_URI to use {DATABASE_FILE}"
+    if isinstance(error, ModuleNotFoundError):
+        module = (error.name or "its driver").partition(".")[0]
+        install = f"Run `pip install {DRIVERS.get(module, module)}`"
+        return f"this store needs {module}, which is not installed", f"{install}, or {elsewhere}."
+    if "out-of-date database schema" in text:
+        uri = store_name() if _named_uri() else f"sqlite:///{DATABASE_FILE}"
+        return "another version of MLflow wrote it", (
+            f"Keep a copy, then run `mlflow db upgrade {uri}`. "
+            "If that version was newer than yours, upgrade MLflow instead."
+        )
+    if re.search(r"API request to .* failed with (timeout )?exception|ConnectionPool", cause):
+        return "the tracking server does not answer", f"Check the server, or {elsewhere}."
+    if re.search(r"unsupported URI|Could not parse|Can't load plugin", text, re.IGNORECASE):
+        forms = "http://, https://, sqlite:///, postgresql:// or mysql://"
+        return "not an address that MLflow knows", f"Begin it with {forms}, or {elsewhere}."
+    if re.search(r"file is not a database|malformed|no such table", text):
+        return cause, "Restore the file, or move it aside to start a new one."
+    if "database is locked" in text:
+        return "another program has locked it", "Close that program, then run the command again."
+    if getattr(error, "error_code", "") == "INVALID_PARAMETER_VALUE":
+        return f"MLflow refused a value ({cause})", "Change it; the store itself is sound."
+    if _named_uri():
+        return cause, f"Check the server, or {elsewhere}."
+    return cause, "Check that the file and its folder are writable, and that the disk has room."
 
 
 @contextmanager
@@ -95,20 +154,8 @@ def store() -> Iterator["MlflowClient"]:
 
     try:
         yield _connect(_named_uri(), Path.cwd() / DATABASE_FILE)
-    except (MlflowException, RequestException, SQLAlchemyError) as error:
-        cause = str(error).strip().partition("\n")[0][:200]
-        if re.search(r"API request to .* failed with (timeout )?exception|ConnectionPool", cause):
-            cause = "the tracking server does not answer"
-        fix = "Restore the file, or move it aside to start a new one."
-        if _named_uri():
-            fix = f"Check the server, or unset MLFLOW_TRACKING_URI to use {DATABASE_FILE}."
-        if "out-of-date database schema" in cause:
-            cause = "another version of MLflow wrote it"
-            uri = store_name() if _named_uri() else f"sqlite:///{DATABASE_FILE}"
-            fix = (
-                f"Keep a copy, then run `mlflow db upgrade {uri}`. "
-                "If that version was newer than yours, upgrade MLflow instead."
-            )
+    except (MlflowException, RequestException, SQLAlchemyError, ModuleNotFoundError) as error:
+        cause, fix = _explained(error)
         raise StoreError(f"{store_name()}: {cause.rstrip('.')}. {fix}") from error
 
 
@@ -161,16 +208,37 @@ def list_runs() -> list["Run"]:
     return list(runs)
 
 
-def run_artifacts(run: "Run", path: str) -> Path:
-    """A local folder with the artifacts under `path`, fetched once where they are remote."""
+def _local_artifacts(run: "Run") -> Path | None:
     from mlflow.utils.file_utils import local_file_uri_to_path
     from mlflow.utils.uri import is_local_uri
 
-    run_id, uri = run.info.run_id, run.info.artifact_uri
-    if is_local_uri(uri, is_tracking_or_registry_uri=False):
-        # The store holds absolute paths, which are wrong once the working directory has moved.
-        here = Path.cwd() / ARTIFACTS_FOLDER / run_id / "artifacts"
-        return (here if here.is_dir() else Path(local_file_uri_to_path(uri))) / path
+    if not is_local_uri(run.info.artifact_uri, is_tracking_or_registry_uri=False):
+        return None
+    # The store holds absolute paths, which are wrong once the working directory has moved.
+    here = Path.cwd() / ARTIFACTS_FOLDER / run.info.run_id / "artifacts"
+    return here if here.is_dir() else Path(local_file_uri_to_path(run.info.artifact_uri))
+
+
+def replace_artifacts(run: "Run", folder: Path, path: str) -> None:
+    """Make a folder the run's artifacts under `path`, with nothing left of earlier ones there."""
+    with store() as client:
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        if local := _local_artifacts(run):
+            with atomic_folder(local / path) as scratch:
+                shutil.copytree(folder, scratch, dirs_exist_ok=True)
+            return
+        if client.list_artifacts(run.info.run_id, path):
+            get_artifact_repository(run.info.artifact_uri, store_uri()).delete_artifacts(path)
+        client.log_artifacts(run.info.run_id, str(folder), path)
+    shutil.rmtree(state_folder("runs") / run.info.run_id / path, ignore_errors=True)
+
+
+def run_artifacts(run: "Run", path: str) -> Path:
+    """A local folder with the artifacts under `path`, fetched once where they are remote."""
+    if local := _local_artifacts(run):
+        return local / path
+    run_id = run.info.run_id
     folder = state_folder("runs") / run_id / path
     if not folder.is_dir():
         with store() as client, atomic_folder(folder) as scratch:

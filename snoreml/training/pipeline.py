@@ -1,8 +1,8 @@
 """One training run: fit, pick the threshold, evaluate, and log it all."""
 
+import logging
 import math
 import os
-import sys
 import tempfile
 import time
 import uuid
@@ -17,19 +17,23 @@ from snoreml.common.files import write_text
 from snoreml.compatibility import with_released_targets
 from snoreml.data.fingerprint import digest_of, fingerprint
 from snoreml.data.manifest import Manifest
+from snoreml.evaluation.bedroom.quick import quick_bedroom_metrics
 from snoreml.evaluation.cost import cost_metrics
 from snoreml.evaluation.metrics import Metrics, Results
 from snoreml.evaluation.report import REPORT_FILE, write_mistake_audio, write_report
 from snoreml.evaluation.scoring import ScoredClip, score_clips
 from snoreml.evaluation.tables import TITLES
 from snoreml.models.detector import Detector
+from snoreml.models.provenance import add_terms
+from snoreml.tracking.headline import GENERATED_NOTICE as GENERATED_NOTICE
 from snoreml.tracking.references import INPUTS_ARTIFACT, ResolvedRun
 from snoreml.tracking.runs import TrackedRun, tracked_run
 from snoreml.training.context import FitContext
 from snoreml.training.recipe import Protocol, Recipe
 from snoreml.training.resume import claimed_work_folder, note_run, unfinished_run, work_folder
 
-GENERATED_NOTICE = "GENERATED DATA: these figures say nothing about real snores."
+log = logging.getLogger(__name__)
+
 CONFIG_FILE, MANIFEST_FILE = "config.yaml", "manifest.json"
 CARD_METRICS = (*TITLES, "ap_low", "ap_high")
 
@@ -49,8 +53,7 @@ def recipe_key(config: Mapping[str, Any], manifest: Manifest) -> str:
 
 
 def data_tags(manifest: Manifest) -> dict[str, str]:
-    tags = {"data": manifest.name, "generated": str(manifest.generated).lower()}
-    return tags | ({"mlflow.note.content": GENERATED_NOTICE} if manifest.generated else {})
+    return {"data": manifest.name, "generated": str(manifest.generated).lower()}
 
 
 def log_split(run: TrackedRun, results: Results, split: str, folder: Path) -> None:
@@ -100,7 +103,6 @@ def _provenance(manifest: Manifest, metrics: Metrics) -> dict[str, Any]:
     return {
         "data": manifest.name,
         "generated": manifest.generated,
-        "terms": sorted({f"{clip.source}: {clip.licence}" for clip in manifest.clips}),
         "metrics": {k: v for k, v in metrics.items() if k in names and math.isfinite(v)},
     }
 
@@ -136,7 +138,7 @@ def train(
             note_run(folder, run.run_id, name)
             shown = ResolvedRun(folder, name, run.run_id)
             verb = "Resuming" if resume_id else "Starting"
-            print(f"{verb} {shown}: model={model} on data={manifest.name}", file=sys.stderr)
+            log.info("%s %s: model=%s on data=%s", verb, shown, model, manifest.name)
             _log_inputs(run, config, manifest)
             context = FitContext(recipe.seed, folder, run.log_curves, recipe.trainer)
             started = time.monotonic()
@@ -149,10 +151,12 @@ def train(
             summary = f"data={manifest.name} has no held-out clips, so there are no figures."
             for scored in filter(None, splits):
                 figures, summary = _report_split(run, detector, scored, manifest.name, log_audio)
-                metrics |= figures
+                split = scored[0].clip.split
+                metrics |= figures | quick_bedroom_metrics(detector, manifest, split)
             run.log_metrics(metrics)
             origin = {"run_id": run.run_id, "run_name": name, "data_config": config.get("data")}
             detector.provenance |= origin | _provenance(manifest, metrics)
+            add_terms(detector, sorted({f"{c.source}: {c.licence}" for c in manifest.clips}))
             run.log_model(detector)
             if protocol:
                 figures, report = _run_protocol(run, protocol, manifest, context)
