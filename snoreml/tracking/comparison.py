@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from snoreml.evaluation.metrics import Metrics
 from snoreml.evaluation.plots import UNIT_RANGE, plot
 from snoreml.evaluation.tables import interval, markdown_table, number
+from snoreml.tracking.headline import USER_FIGURES, before_and_after
 from snoreml.tracking.references import SHORT_ID_LENGTH
 
 if TYPE_CHECKING:
@@ -20,6 +21,11 @@ QUALITY_COLUMNS = {
     "specificity": "Specificity",
     "false_alarms_per_hour": "False alarms/h",
     "event_f1": "Event F1",
+}
+# Shown where some run has them.
+BEDROOM_COLUMNS = {
+    "bedroom_recall_5db": "Bedroom recall at 5 dB",
+    "bedroom_false_events_per_hour": "False events/h",
 }
 
 
@@ -68,6 +74,8 @@ def _ranked(entries: Sequence[Entry]) -> tuple[list[Entry], dict[str, str]]:
 
 def comparison_table(entries: Sequence[Entry], split: str) -> str:
     ranked, marks = _ranked(entries)
+    has_bedroom = any(name in entry.metrics for entry in entries for name in BEDROOM_COLUMNS)
+    columns = (BEDROOM_COLUMNS if has_bedroom else {}) | QUALITY_COLUMNS
     rows = [
         [
             entry.name,
@@ -76,18 +84,31 @@ def comparison_table(entries: Sequence[Entry], split: str) -> str:
             entry.data + marks[entry.fingerprint],
             number(entry.metrics.get("ap")),
             interval(entry.ap_bounds),
-            *(number(entry.metrics.get(name), name) for name in QUALITY_COLUMNS),
+            *(number(entry.metrics.get(name), name) for name in columns),
             f"{entry.metrics['parameters']:,.0f}",
             _size(entry.metrics["size_bytes"]),
             f"{entry.metrics['times_real_time']:,.0f}×",
         ]
         for entry in ranked
     ]
-    header = ["Run", "Id", "Model", "Data", "AP", "95% interval", *QUALITY_COLUMNS.values()]
+    header = ["Run", "Id", "Model", "Data", "AP", "95% interval", *columns.values()]
     table = markdown_table([*header, "Parameters", "Size", "Real time"], rows)
     if len(marks) == 1:
         return table
     return f"{table}\n\nThese runs' {split} data DIFFER. Compare only rows with the same letter."
+
+
+def finetuned_table(runs: Sequence["Run"]) -> str:
+    """Each of these was measured on its own user's audio, so they are not ranked."""
+    rows = []
+    for run in runs:
+        tags, figures = run.data.tags, before_and_after(run.data.metrics)
+        kept = "the base model" if tags.get("adapted") == "false" else "the adapted model"
+        names = [run.info.run_name, run.info.run_id[:SHORT_ID_LENGTH], tags.get("model", "")]
+        changes = [figures.get(title, "–") for title in USER_FIGURES.values()]
+        rows.append([*names, tags.get("base", ""), *changes, kept])
+    table = markdown_table(["Run", "Id", "Model", "From", *USER_FIGURES.values(), "Kept"], rows)
+    return f"Fine-tuned runs, before and after, on each user's held-back audio:\n\n{table}"
 
 
 def plot_comparison(entries: Sequence[Entry], split: str, path: Path) -> None:
