@@ -1,0 +1,1 @@
+"""The C library in the forms that firmware tools install."""

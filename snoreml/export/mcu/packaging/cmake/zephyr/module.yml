@@ -1,0 +1,4 @@
+name: snoreml
+build:
+  cmake: zephyr
+  kconfig: zephyr/Kconfig
