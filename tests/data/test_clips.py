@@ -151,6 +151,23 @@ def test_a_page_goes_through_yt_dlp(server, monkeypatch):
     assert len(build_clips(LIST, "snore").clips) == 3
 
 
+def test_yt_dlps_warnings_are_shown_once(server, monkeypatch):
+    extractor = pytest.importorskip("yt_dlp.extractor.generic").GenericIE
+    extract = extractor._real_extract
+
+    def extract_as_youtube_does(self, url):
+        self.report_warning("No supported JavaScript runtime could be found.")
+        return extract(self, url)
+
+    monkeypatch.setattr(extractor, "_real_extract", extract_as_youtube_does)
+    page = f'<html><audio src="{server.url("a.wav", sound())}"></audio></html>'.encode()
+    LIST.write_text(f"{server.url('one', page)}\n{server.url('two', page)}")
+    with pytest.warns(DataWarning) as caught:
+        build_clips(LIST, "snore")
+    (message,) = (str(w.message) for w in caught if "yt-dlp" in str(w.message))
+    assert "JavaScript runtime" in message
+
+
 def test_a_long_list_is_refused_or_capped(monkeypatch):
     sound()
     monkeypatch.setattr(clips_module, "MAX_ENTRIES", 2)

@@ -2,13 +2,15 @@
 
 import re
 import shutil
+import warnings
+from functools import cache
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from filelock import FileLock
 
-from snoreml.common.errors import UserError
+from snoreml.common.errors import DataWarning, UserError
 from snoreml.common.files import atomic_folder
 from snoreml.common.paths import is_offline, state_folder
 from snoreml.data.fetch.archives import is_archive, unpack
@@ -19,16 +21,28 @@ from snoreml.runtime.audio.io import find_audio
 
 VIDEO_HOSTS = re.compile(r"(.+\.)?(youtube\.com|youtu\.be)")
 PAGE = re.compile(rb"(?i)<!doctype html|<html|<head|<body")
+COLOURS = re.compile(r"\x1b\[[\d;]*m")
 
 
 def downloads_folder() -> Path:
     return Path("datasets", "clips").absolute()
 
 
-class _Silent:
-    """yt-dlp's errors are raised too, and reported from there."""
+@cache
+def _warn_once(message: str) -> None:
+    warnings.warn(f"yt-dlp: {message}", DataWarning, stacklevel=1)
 
-    debug = warning = error = staticmethod(lambda message: None)
+
+class _WarningsOnly:
+    """yt-dlp's log. Its errors are raised too, and reported from there."""
+
+    debug = error = staticmethod(lambda message: None)
+
+    @staticmethod
+    def warning(message: str) -> None:
+        # It says so of every ordinary page.
+        if "generic information extractor" not in message:
+            _warn_once(COLOURS.sub("", message))
 
 
 def _from_page(url: str, folder: Path) -> None:
@@ -52,14 +66,14 @@ def _from_page(url: str, folder: Path) -> None:
             "retries": 3,
             "cachedir": False,
             "noprogress": True,
-            "logger": _Silent(),
+            "logger": _WarningsOnly(),
         }
         try:
             with yt_dlp.YoutubeDL(options) as downloader:
                 downloader.download([url])
             find_audio(scratch)
         except (yt_dlp.utils.YoutubeDLError, UserError) as error:
-            cause = re.sub(r"\x1b\[[\d;]*m|ERROR:\s*", "", str(error)).splitlines()[0][:200]
+            cause = COLOURS.sub("", str(error)).replace("ERROR: ", "").splitlines()[0][:200]
             raise DownloadError(f"{url}: no audio found on the page ({cause}).") from error
 
 
