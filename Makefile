@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 PORT ?= 5000
 BIN := $(VENV)/bin
+IS_SUPPORTED := import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))
 
 given = $(sort $(foreach name,$(.VARIABLES),$(if $(filter command,$(origin $(name))),$(name))))
 quoted = '$(subst ','\'',$(1))'
@@ -13,26 +14,34 @@ OVERRIDES = $(foreach key,$(keys),$(call quoted,$(key)=$(value $(key))))
 
 install: $(VENV)/.installed
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+# Keeps an environment that works. One left by an unsupported Python or a failed try is made anew.
+define environment
+@if ! $(BIN)/python -c 'import pip; $(IS_SUPPORTED)' 2>/dev/null; then \
+  if ! $(PYTHON) -c '$(IS_SUPPORTED)' 2>/dev/null; then \
+    echo "error: snoreml needs Python 3.11 to 3.13, and $(PYTHON) is" \
+      "$$($(PYTHON) --version 2>/dev/null || echo not found)." \
+      "Name another: make $(MAKECMDGOALS) PYTHON=python3.12" >&2; \
+    exit 2; \
+  fi; \
+  $(PYTHON) -m venv $$(test -f $(VENV)/pyvenv.cfg && echo --clear) $(VENV); \
+fi
+endef
 
-$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.installed: pyproject.toml constraints.txt
+	$(environment)
 	$(BIN)/python -m pip install --constraint constraints.txt --editable .
 	@touch $@
 
-$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.installed-dev: pyproject.toml constraints.txt
+	$(environment)
 	$(BIN)/python -m pip install --constraint constraints.txt --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
 
 train export: $(VENV)/.installed
 	@$(BIN)/python -m snoreml $@ $(OVERRIDES)
 
-# MLflow's job runners would take 2 GB, and nothing here uses them.
 ui: $(VENV)/.installed
-	@echo "The runs are at http://127.0.0.1:$(PORT)/#/experiments, under 'Model training'."
-	@MLFLOW_DISABLE_TELEMETRY=true DO_NOT_TRACK=true MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false \
-		$(BIN)/mlflow ui --port $(PORT) --workers 1 --uvicorn-opts=--no-access-log \
-		--backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlflow.db}"
+	@$(BIN)/python -m snoreml ui port=$(PORT) $(OVERRIDES)
 
 pretrained: $(VENV)/.installed
 	@$(BIN)/python -m tools.pretrained
