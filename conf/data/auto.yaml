@@ -1,2 +1,2 @@
-# `public` when it is on disk or can be downloaded, and otherwise `demo`.
+# `public`, or `demo` when that is not on disk and none of its hosts answers.
 _target_: snoreml.data.builders.public.build_auto

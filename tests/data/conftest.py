@@ -3,7 +3,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from snoreml.data.fetch import download
+from snoreml.data.fetch import download, throttle
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -11,6 +11,11 @@ class _Handler(BaseHTTPRequestHandler):
         server, asked = self.server, self.headers.get("Range")
         server.asked.append((self.path, asked))
         fault = server.faults.pop(0) if server.faults else None
+        if isinstance(fault, tuple):
+            self.send_response(fault[0])
+            self.send_header(*fault[1:])
+            self.end_headers()
+            return
         if isinstance(fault, int) or self.path not in server.files:
             self.send_error(fault or 404)
             return
@@ -31,7 +36,12 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class _Server(ThreadingHTTPServer):
-    """Serves `files`. Each request takes the next of `faults`: an HTTP status, or 'cut'."""
+    """Serves `files`. Each request takes the next of `faults`.
+
+    A fault is an HTTP status, a status with a header's name and value, 'cut', or None for none.
+    """
+
+    request_queue_size = 32
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -50,7 +60,8 @@ class _Server(ThreadingHTTPServer):
 @pytest.fixture
 def server(monkeypatch):
     monkeypatch.delenv("SNOREML_OFFLINE")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(throttle, "FIRST_PAUSE_S", 0.01)
+    monkeypatch.setattr(throttle, "_throttles", {})
     monkeypatch.setattr(download, "RETRY_PAUSES_S", (0, 0))
     with _Server() as running:
         threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()

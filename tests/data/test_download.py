@@ -1,16 +1,20 @@
 import hashlib
 import io
 import tarfile
+import threading
+import time
 import zipfile
+from email.utils import formatdate
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from snoreml.common.errors import UserError
-from snoreml.data.fetch import archives
+from snoreml.data.fetch import archives, throttle
 from snoreml.data.fetch.archives import unpack
-from snoreml.data.fetch.download import DownloadError, download
+from snoreml.data.fetch.download import DownloadError, download, fetch_each
 
 CONTENT = np.random.default_rng(0).bytes(1 << 18)
 SHA256 = hashlib.sha256(CONTENT).hexdigest()
@@ -56,6 +60,51 @@ def test_a_dead_link_is_not_retried(server):
     with pytest.raises(DownloadError, match="gone: HTTP 404"):
         download(server.url("gone"), FILE)
     assert len(server.asked) == 1
+
+
+def test_a_rate_limit_is_waited_out(server):
+    server.faults = [429] * 5 + [(403, "X-RateLimit-Remaining", "0"), (429, "Retry-After", "1")]
+    start = time.monotonic()
+    assert download(server.url("a", CONTENT), FILE, SHA256).read_bytes() == CONTENT
+    assert time.monotonic() - start > 1.6 and len(server.asked) == 8
+
+
+def test_the_back_off_outlasts_githubs_half_hour_and_then_ends(monkeypatch):
+    now = [1e6]
+    monkeypatch.setattr(throttle, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    github, requests = throttle.Throttle("raw.githubusercontent.com"), 1
+    while github.refused(0):
+        pause_s = github.remaining_s
+        assert github.refused(0) and github.remaining_s == pause_s
+        now[0], requests = now[0] + pause_s, requests + 1
+    assert 30 < (now[0] - 1e6) / 60 <= 45 and requests < 20
+    assert "30 minutes" in github.limit
+
+
+def test_all_downloads_share_a_pause_and_stopping_ends_it(server):
+    server.faults = [(429, "Retry-After", formatdate(time.time() + 2000, usegmt=True))]
+    paused, waiting = throttle.throttle_of(f"127.0.0.1:{server.server_port}"), []
+
+    def fetch(name):
+        waiting.append(threading.current_thread())
+        while name != "refused" and not paused.remaining_s:
+            time.sleep(0.01)
+        return name == "done" or download(server.url(name, CONTENT), Path(name))
+
+    outcomes = fetch_each(fetch, ["done", "refused", "b", "c"], "")
+    assert next(outcomes) is True and paused.remaining_s > 1000
+    outcomes.close()
+    for thread in waiting:
+        thread.join()
+    assert len(server.asked) == 1
+
+
+def test_loopback_needs_no_proxy_and_a_log_gets_no_bar(server, monkeypatch, capsys):
+    for name in ("no_proxy", "NO_PROXY"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("http_proxy", server.url(""))
+    list(fetch_each(lambda url: download(url, FILE), [server.url("a", CONTENT)], "Fetching"))
+    assert server.asked == [("/a", None)] and not capsys.readouterr().err
 
 
 def test_a_huge_file_is_refused_by_its_header(server):

@@ -1,4 +1,5 @@
 import hashlib
+import logging
 import os
 import shutil
 import zipfile
@@ -9,11 +10,12 @@ import pytest
 import soundfile
 import yaml
 
-from snoreml.common.errors import UserError
-from snoreml.data.builders import demo
+from snoreml.common.errors import DataWarning, UserError
+from snoreml.data.builders import demo, public
 from snoreml.data.builders.khan import build_khan
-from snoreml.data.builders.public import build_auto, build_public
+from snoreml.data.builders.public import build_auto, build_household, build_public
 from snoreml.data.fetch import corpora as corpora_module
+from snoreml.data.fetch import repositories, throttle
 from snoreml.data.fetch.corpora import INDEX_COLUMNS, RECIPES, read_index
 from snoreml.data.fingerprint import fingerprint
 from snoreml.runtime.audio.io import write_wav
@@ -43,15 +45,52 @@ def served(server, monkeypatch, tmp_path):
             archive.writestr(f"ESC-50-abc/audio/{seed}.wav", wav_bytes(seed))
             index += f"{seed}.wav,{fold},dog,{source}\n"
         archive.writestr("ESC-50-abc/meta/esc50.csv", index)
+        archive.comment = b"abc"
     zipped = Path("esc.zip").read_bytes()
-    esc50 = {"archive": server.url("esc.zip", zipped), "md5": hashlib.md5(zipped).hexdigest()}
-    recipes = {"audioset": {"terms": "Some terms."}, "esc50": {"terms": "NC.", **esc50}}
+    esc50 = {"archive": server.url("abc.zip", zipped), "md5": hashlib.md5(zipped).hexdigest()}
+    audioset = {"terms": "Some terms.", "repositories": ["ann/snores"]}
+    recipes = {"audioset": audioset, "esc50": {"terms": "NC.", **esc50}}
     Path("corpora.yaml").write_text(yaml.safe_dump(recipes))
     Path("audioset.csv").write_text("\n".join(rows))
     monkeypatch.setattr(corpora_module, "RECIPES", tmp_path)
+    monkeypatch.setattr(public, "PUBLIC_CORPORA", tuple(recipes))
     corpora_module.recipes.cache_clear()
     yield server
     corpora_module.recipes.cache_clear()
+
+
+@pytest.fixture
+def repository(served, monkeypatch):
+    """The first corpus as 40 files on GitHub, behind a mirror. Returns them by their paths."""
+    files = {f"a@b/{seed}.wav": wav_bytes(seed) for seed in range(40)}
+    rows = [",".join(INDEX_COLUMNS)]
+    for seed, (path, sound) in enumerate(files.items()):
+        place = f"raw.githubusercontent.com/ann/snores/abc/{path.replace('@', '%40')}"
+        served.url(place, sound)
+        sha256 = hashlib.sha256(sound).hexdigest()
+        rows.append(f"{seed}.ogg,snore,,video{seed},train,CC0,https://{place},{sha256}")
+    Path("audioset.csv").write_text("\n".join(rows))
+    monkeypatch.setenv("SNOREML_MIRROR", served.url(""))
+    return files
+
+
+def serve_archive(server, files):
+    with zipfile.ZipFile("repository.zip", "w") as archive:
+        for path, content in files.items():
+            archive.writestr(f"snores-abc/{path}", content)
+    server.url("github.com/ann/snores/archive/abc.zip", Path("repository.zip").read_bytes())
+
+
+def asked_names(server):
+    return sorted(path.rpartition("/")[2] for path, _ in server.asked)
+
+
+@pytest.fixture
+def logged(caplog, monkeypatch):
+    # The command line, once it has run in this process, keeps the log to itself.
+    monkeypatch.setattr(logging.getLogger("snoreml"), "propagate", True)
+    caplog.set_level(logging.INFO, "snoreml")
+    return caplog
 
 
 @pytest.fixture
@@ -60,11 +99,11 @@ def small_demo(monkeypatch):
     monkeypatch.setattr(demo, "build_demo", lambda: build_demo(sleepers=3))
 
 
-def test_missing_corpora_are_downloaded_once_with_their_terms(served, capsys):
+def test_missing_corpora_are_downloaded_once_with_their_terms(served, logged):
     manifest = build_auto()
     assert manifest.name == "public" and not manifest.generated
     assert list(counts(manifest).values()) == [1] * 6  # source 3 is left in the test split only
-    assert "Terms: Some terms." in capsys.readouterr().err
+    assert "Terms: Some terms." in logged.text
     assert sorted(os.listdir("datasets/esc50")) == ["audio", "meta"]
     served.asked.clear()
     assert build_public() == manifest and not served.asked
@@ -81,18 +120,83 @@ def test_a_partial_read_only_folder_is_completed_elsewhere(served, monkeypatch):
     assert len(served.asked) == 2
 
 
-def test_public_never_falls_back_but_auto_does(served, small_demo, capsys):
-    served.files["/1_30.wav"] = b"changed"
-    with pytest.raises(UserError, match=r"1_30\.wav: its sha256"):
-        build_public()
-    assert build_auto().generated
-    assert "GENERATED" in capsys.readouterr().err
+def test_a_repository_comes_as_one_archive_and_each_file_is_checked(served, repository):
+    in_archive = repository | {"a@b/1.wav": b"changed", "unwanted.wav": b""}
+    del in_archive["a@b/2.wav"]
+    serve_archive(served, in_archive)
+    clips = build_public(["audioset"]).clips
+    assert [Path(clip.audio).read_bytes() for clip in clips] == list(repository.values())
+    assert asked_names(served) == ["1.wav", "2.wav", "abc.zip"]
+    assert len(os.listdir("datasets/audioset")) == 40
 
 
-def test_auto_without_a_connection(served, small_demo, capsys):
-    served.faults = [503]
-    assert build_auto().name == "demo" and len(served.asked) == 1
-    assert "no connection" in capsys.readouterr().err
+@pytest.mark.parametrize("fault", ["absent", "damaged", "too large"])
+def test_files_come_singly_when_the_archive_will_not_do(served, repository, fault, monkeypatch):
+    if fault == "damaged":
+        served.url("github.com/ann/snores/archive/abc.zip", b"sign in")
+    elif fault == "too large":
+        serve_archive(served, repository)
+        monkeypatch.setattr(repositories, "MAX_ARCHIVE_BYTES", 1000)
+    assert len(build_public(["audioset"]).clips) == len(os.listdir("datasets/audioset")) == 40
+    assert len(served.asked) == 41
+
+
+def test_an_archive_that_was_packed_anew_must_name_its_commit(served):
+    original = served.files["/abc.zip"]
+    served.files["/abc.zip"] = original[:-3] + b"xyz"
+    with pytest.raises(UserError, match="not the archive of commit abc"):
+        build_public(["esc50"])
+    with zipfile.ZipFile("esc.zip", "a") as archive:
+        archive.writestr("ESC-50-abc/", "")
+    served.files["/abc.zip"] = Path("esc.zip").read_bytes()
+    with pytest.warns(DataWarning, match="packed anew"):
+        assert len(build_public(["esc50"]).clips) == 3
+
+
+@pytest.mark.parametrize("content", [None, b"changed"])
+def test_a_file_that_is_gone_is_left_out_until_it_is_back(served, content, monkeypatch):
+    sound = served.files.pop("/0_30.wav")
+    served.url("0_30.wav", content)
+    manifests = []
+    for offline, faults in (("", []), ("", [429, 429]), ("1", [])):
+        monkeypatch.setenv("SNOREML_OFFLINE", offline)
+        served.faults = faults
+        with pytest.warns(DataWarning, match=r"audioset \(1 of its files.*fingerprint"):
+            manifests.append(build_auto())
+    assert [(m.name, len(m.clips)) for m in manifests] == [("public", 5)] * 3
+    monkeypatch.delenv("SNOREML_OFFLINE")
+    served.url("0_30.wav", sound)
+    whole = build_auto().clips
+    assert len(whole) == 6 and fingerprint(whole) != fingerprint(manifests[0].clips)
+
+
+def test_many_files_that_are_gone_are_an_error_and_no_reason_for_demo(served):
+    served.files["/1_30.wav"] = served.files["/2_30.wav"] = b"changed"
+    for _ in range(2):
+        with pytest.raises(UserError, match=r"Too many files of audioset.*1_30\.wav: its sha256"):
+            build_auto()
+
+
+def test_a_limit_that_lasts_is_named_and_the_next_run_resumes(served, repository, monkeypatch):
+    monkeypatch.setattr(throttle, "PATIENCE_S", 0.05)
+    served.faults = [None] * 12 + [429] * 1000
+    with pytest.raises(UserError, match=r"limits the rate.*resumes"):
+        build_auto()
+    served.faults = []
+    kept = {path.name for path in Path("datasets/audioset").glob("*.wav")}
+    served.asked.clear()
+    assert len(build_auto().clips) == 43
+    assert kept and not kept & set(asked_names(served))
+
+
+def test_auto_takes_demo_only_when_nothing_answers(served, small_demo, logged):
+    served.faults = [503] * 100
+    with pytest.raises(UserError, match="HTTP 503"):
+        build_auto()
+    served.shutdown()
+    served.server_close()
+    assert build_auto().name == "demo"
+    assert "no connection" in logged.text and "GENERATED" in logged.text
 
 
 def test_offline_without_corpora(snoreml, small_demo):
@@ -124,6 +228,14 @@ def test_the_public_splits(corpora):
     )
     assert {clip.split for clip in manifest.clips if clip.source == "khan"} == {"train"}
     assert len(manifest.rooms) == 2
+
+
+def test_household_adds_to_public_and_changes_none_of_it(corpora):
+    clips, household = build_public().clips, build_household()
+    assert household.name == "household" and household.clips[: len(clips)] == clips
+    added = household.clips[len(clips) :]
+    assert {(clip.source, clip.label) for clip in added} == {("everyday", "other")}
+    assert len(added) == 1785 - len(public.EVERYDAY_TWINS)
 
 
 def test_a_corpus_without_its_index_follows_the_recipe(corpora, monkeypatch):

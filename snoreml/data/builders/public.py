@@ -1,9 +1,10 @@
 """The public corpora as one dataset, and the default that falls back on generated sound."""
 
-import sys
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
+from urllib.parse import urlsplit
 
 from snoreml.common.errors import UserError
 from snoreml.common.paths import corpora_folder, is_offline
@@ -15,7 +16,7 @@ from snoreml.data.fetch.corpora import (
     read_index,
     survey,
 )
-from snoreml.data.fetch.download import DownloadError, is_reachable
+from snoreml.data.fetch.download import is_reachable
 from snoreml.data.manifest import Clip, Manifest
 from snoreml.data.splits import without_crossing_groups
 
@@ -30,6 +31,8 @@ EVERYDAY_TWINS = (
     *(f"cat_{number}" for number in (4, 10, 15, 18, 38, 46, 47, 71, 79, 100)),
     *("dog_22", "dog_23", "angry_2", "resting_2", "chew-wetonly", "cough2"),
 )
+
+log = logging.getLogger(__name__)
 
 Events = tuple[tuple[float, float], ...]
 
@@ -99,25 +102,23 @@ def build_household() -> Manifest:
 
 
 def _why_not_public() -> str | None:
-    incomplete = [corpus for corpus in map(survey, PUBLIC_CORPORA) if not corpus.is_complete]
-    if not incomplete:
+    unusable = [corpus for corpus in map(survey, PUBLIC_CORPORA) if not corpus.is_usable]
+    if not unusable:
         return None
-    lacking = f"{corpora_folder()} lacks {describe_missing(incomplete)}"
+    lacking = f"{corpora_folder()} lacks {describe_missing(unusable)}"
     if is_offline():
         return f"{lacking}, and SNOREML_OFFLINE is set"
-    return (
-        None if is_reachable(incomplete[0].next_url) else f"{lacking}, and there is no connection"
-    )
+    by_host = {urlsplit(corpus.next_url).netloc: corpus.next_url for corpus in unusable}
+    if any(map(is_reachable, by_host.values())):
+        return None
+    return f"{lacking}, and there is no connection to {' or '.join(by_host)}"
 
 
 def build_auto() -> Manifest:
-    """`public` when it is on disk or can be downloaded, and otherwise `demo`."""
+    """`public`, or `demo` when it is not on disk and none of its hosts answers."""
     if (reason := _why_not_public()) is None:
-        try:
-            return build_public()
-        except DownloadError as error:
-            reason = str(error).rstrip(".")
+        return build_public()
     from snoreml.data.builders.demo import build_demo
 
-    print(f"{reason}. Taking data=demo, which is GENERATED sound.", file=sys.stderr)
+    log.warning("%s. Taking data=demo, which is GENERATED sound.", reason)
     return build_demo()

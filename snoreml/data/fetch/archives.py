@@ -1,22 +1,26 @@
 """Unpack zip and tar files without letting them write outside their folder."""
 
+import hashlib
 import shutil
 import stat
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import IO, Any
 
 from snoreml.common.errors import UserError
-from snoreml.common.files import atomic_folder
+from snoreml.common.files import atomic_file, atomic_folder
 
 MAX_MEMBERS = 500_000
 MAX_UNPACKED_BYTES = 100 << 30
 # Far above what even silent WAV files reach in a real collection.
 MAX_EXPANSION, SMALL_BYTES = 200, 1 << 28
+MAX_PICKED_BYTES = 1 << 28
+DAMAGE = (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, RuntimeError)
 
 # A name, a size, and how to open it.
 Member = tuple[str, int, Callable[[], IO[bytes] | Any]]
@@ -73,7 +77,25 @@ def unpack(archive: Path, folder: Path) -> None:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 with open_member() as source, target.open("wb") as file:
                     shutil.copyfileobj(source, file)
-    except (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, RuntimeError) as error:
+    except DAMAGE as error:
         raise UserError(
             f"{archive}: a damaged or encrypted archive. Get it again, or unpack it yourself."
         ) from error
+
+
+def pick(archive: Path, wanted: Mapping[str, tuple[Path, str]]) -> None:
+    """Copy some files out of a repository's archive. Any that is absent or differs is passed over.
+
+    Args:
+        archive: Has everything in one top folder.
+        wanted: For each path below that folder, where the file goes and its SHA-256.
+    """
+    with suppress(*DAMAGE):
+        for name, size, open_member in _members(archive):
+            if (entry := wanted.get(name.partition("/")[2])) and size <= MAX_PICKED_BYTES:
+                destination, sha256 = entry
+                with open_member() as source:
+                    content = source.read()
+                if hashlib.sha256(content).hexdigest() == sha256.lower():
+                    with atomic_file(destination, durable=False) as scratch:
+                        scratch.write_bytes(content)

@@ -1,22 +1,31 @@
 """Find the public corpora on disk, and download what is missing from the package's recipes."""
 
 import csv
+import logging
 import os
-import shutil
-import sys
+import warnings
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path, PurePosixPath
-from urllib.parse import urlsplit
+from typing import Any
 
 import yaml
+from filelock import FileLock
 
-from snoreml.common.errors import UserError, unknown_choice
-from snoreml.common.paths import corpora_folder, is_offline, recipes_folder
-from snoreml.data.fetch.archives import unpack
-from snoreml.data.fetch.download import download, fetch_each
+from snoreml.common.errors import DataWarning, UserError, unknown_choice
+from snoreml.common.files import write_text
+from snoreml.common.paths import corpora_folder, is_offline, recipes_folder, state_folder
+from snoreml.data.fetch.download import DownloadError, is_reachable
+from snoreml.data.fetch.repositories import (
+    Row,
+    fetch_from_archives,
+    fetch_singly,
+    fetch_whole_archive,
+    mirrored,
+)
+from snoreml.data.fingerprint import digest_of
 from snoreml.runtime.audio.io import AUDIO_SUFFIXES
 
 RECIPES = recipes_folder()
@@ -24,8 +33,11 @@ INDEX_COLUMNS = ("path", "label", "kind", "group", "split", "licence", "url", "s
 ESC50_INDEX = "meta/esc50.csv"
 ESC50_COLUMNS = ("filename", "fold", "category", "src_file")
 ESC50_SPLITS = {"4": "val", "5": "test"}
+# The addresses that no longer gave their files, a line each.
+GONE_FILE = "gone.txt"
+MAX_GONE_SHARE = 0.05
 
-Row = dict[str, str]
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -40,12 +52,26 @@ class Corpus:
         return bool(self.present) and not self.missing
 
     @property
+    def max_gone(self) -> int:
+        """How many of its files it may do without."""
+        count = len(self.present) + len(self.missing)
+        return min(count - 1, max(1, int(MAX_GONE_SHARE * count)))
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether it lacks only a few files, and their hosts are known to have lost them."""
+        record = find_file(self.name, GONE_FILE)
+        gone = record.read_text("utf-8", "replace").splitlines() if record else []
+        is_few = bool(self.present) and len(self.missing) <= self.max_gone
+        return is_few and all(row["url"] in gone for row in self.missing)
+
+    @property
     def next_url(self) -> str:
-        return recipes()[self.name].get("archive") or self.missing[0]["url"]
+        return mirrored(recipes()[self.name].get("archive") or self.missing[0]["url"])
 
 
 @cache
-def recipes() -> dict[str, dict[str, str]]:
+def recipes() -> dict[str, dict[str, Any]]:
     return dict(yaml.safe_load((RECIPES / "corpora.yaml").read_text("utf-8")))
 
 
@@ -117,42 +143,44 @@ def survey(name: str) -> Corpus:
     return Corpus(name, present, [row for row, file in files if not file])
 
 
-def _fetch_archive(recipe: dict[str, str], folder: Path) -> None:
-    archive = download(recipe["archive"], folder / ".download.zip", md5=recipe["md5"])
-    unpacked = folder / ".unpacked"
-    unpack(archive, unpacked)
-    for pattern in ("audio/*", "LICENSE", ESC50_INDEX):
-        for file in unpacked.glob(f"*/{pattern}"):
-            target = folder.joinpath(*file.relative_to(unpacked).parts[1:])
-            if not target.exists():
-                target.parent.mkdir(exist_ok=True)
-                file.replace(target)
-    shutil.rmtree(unpacked)
-    archive.unlink()
-
-
-def _fetch_files(corpus: Corpus, folder: Path) -> None:
-    def fetch(row: Row) -> Path:
-        suffix = PurePosixPath(urlsplit(row["url"]).path).suffix.lower()
-        path = (folder / row["path"]).with_suffix(suffix if suffix in AUDIO_SUFFIXES else ".wav")
-        return download(row["url"], path, row["sha256"])
-
-    with closing(fetch_each(fetch, corpus.missing, corpus.name)) as outcomes:
-        for outcome in outcomes:
-            if isinstance(outcome, UserError):
-                raise outcome
-
-
-def _fetch(corpus: Corpus) -> Corpus:
-    recipe, folder = recipes()[corpus.name], _writable_folder(corpus.name)
-    print(f"Downloading {corpus.name} to {folder}. Terms: {recipe['terms']}", file=sys.stderr)
+def _fetch(name: str) -> None:
+    recipe, folder = recipes()[name], _writable_folder(name)
+    log.info("Downloading %s to %s. Terms: %s", name, folder, recipe["terms"])
     if "archive" in recipe:
-        _fetch_archive(recipe, folder)
-    else:
-        _fetch_files(corpus, folder)
-    if not (fetched := survey(corpus.name)).is_complete:
-        raise UserError(f"{folder}: lacks {describe_missing([fetched])}. Move it away, and retry.")
-    return fetched
+        fetch_whole_archive(recipe, folder, ("audio/*", "LICENSE", ESC50_INDEX))
+        return
+    fetch_from_archives(survey(name).missing, recipe.get("repositories", ()), folder)
+    corpus = survey(name)
+    gone = fetch_singly(corpus.missing, folder, corpus.max_gone)
+    if len(gone) > corpus.max_gone:
+        raise DownloadError(
+            f"Too many files of {name} are gone, such as {next(iter(gone.values()))} Try again "
+            "later, or leave the corpus out: `data=public data.corpora=[...]` names those to use."
+        )
+    if gone:
+        write_text(folder / GONE_FILE, "".join(f"{url}\n" for url in gone))
+
+
+def _ask_again(corpus: Corpus) -> Corpus:
+    """A file that was gone may be back. It is not worth waiting for."""
+    if corpus.is_complete or is_offline() or not is_reachable(corpus.next_url):
+        return corpus
+    with suppress(DownloadError):
+        fetch_singly(corpus.missing, _writable_folder(corpus.name), corpus.max_gone, patient=False)
+    return survey(corpus.name)
+
+
+def _downloaded(name: str) -> Corpus:
+    folder = _writable_folder(name)
+    # The jobs of a sweep all ask at once.
+    lock = state_folder("locks") / digest_of(str(folder))
+    lock.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(lock):
+        if not survey(name).is_usable:
+            _fetch(name)
+    if not (corpus := survey(name)).is_usable:
+        raise UserError(f"{folder}: lacks {describe_missing([corpus])}. Move it away, and retry.")
+    return corpus
 
 
 def describe_missing(corpora: Iterable[Corpus]) -> str:
@@ -166,11 +194,24 @@ def describe_missing(corpora: Iterable[Corpus]) -> str:
 
 
 def complete_corpora(names: Iterable[str]) -> list[Corpus]:
-    """The corpora with all their files, downloaded where they are not on disk."""
+    """The corpora, downloaded where they are not on disk. Warns of any files that are gone.
+
+    Args:
+        names: Keys of `recipes()`.
+    """
     corpora = [survey(name) for name in names]
-    if is_offline() and (missing := describe_missing(corpora)):
+    if is_offline() and (missing := describe_missing(c for c in corpora if not c.is_usable)):
         raise UserError(
             f"{corpora_folder()}: lacks {missing}, and SNOREML_OFFLINE forbids downloading. "
             "Unset it, point SNOREML_DATA at the corpora, or use data=demo (generated sound)."
         )
-    return [corpus if corpus.is_complete else _fetch(corpus) for corpus in corpora]
+    corpora = [_ask_again(c) if c.is_usable else _downloaded(c.name) for c in corpora]
+    if gone := describe_missing(corpora):
+        warnings.warn(
+            f"Some files are gone from their hosts: {gone}. Going on without them, so the data's "
+            f"fingerprint and figures differ from the whole set's. Each corpus's {GONE_FILE} "
+            "lists them.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return corpora
