@@ -1,12 +1,7 @@
 """What a fine-tuning tells its user, its model card and MLflow."""
 
-import re
-from contextlib import suppress
-
 from snoreml.evaluation.tables import markdown_table
-from snoreml.tracking.references import MODEL_ARTIFACT
 from snoreml.tracking.runs import TrackedRun
-from snoreml.tracking.store import store
 from snoreml.training.finetune.adapt import Adaptation
 
 
@@ -56,11 +51,4 @@ def note_in_card(result: Adaptation, run: TrackedRun, name: str, parent: str) ->
 
 def register(run: TrackedRun, user: str) -> str:
     """Add a version to the registered model of this user, and return its `models:/` address."""
-    name = re.sub(r"[/:%\\]", "_", user)
-    with store() as client:
-        from mlflow.exceptions import MlflowException
-
-        with suppress(MlflowException):  # it exists; any other fault shows in the next call
-            client.create_registered_model(name)
-        source = f"{client.get_run(run.run_id).info.artifact_uri}/{MODEL_ARTIFACT}"
-        return f"models:/{name}/{client.create_model_version(name, source, run.run_id).version}"
+    return run.register(user)
