@@ -40,15 +40,24 @@ def count_matches(labelled: Spans, detected: Spans, collar_s: float = ONSET_COLL
     return matches
 
 
+def without_overlap(spans: Spans, others: Spans) -> list[tuple[float, float]]:
+    """Those of the spans that overlap none of the others."""
+    starts_s, ends_s = np.reshape(others, (-1, 2)).T
+    return [(a, b) for a, b in spans if not ((starts_s < b) & (ends_s > a)).any()]
+
+
+def detected_spans(scored: ScoredClip, description: Description) -> Spans:
+    return [(event.start_s, event.end_s) for event in find_events(scored.scores, description)]
+
+
 def count_events(scored: ScoredClip, description: Description) -> EventCounts:
     clip = scored.clip
     if clip.is_snore and clip.events is None:
         return EventCounts()
     labelled = clip.events or ()
-    detected = [(e.start_s, e.end_s) for e in find_events(scored.scores, description)]
-    starts_s, ends_s = np.reshape(labelled, (-1, 2)).T
-    false_alarms = sum(not ((starts_s < end) & (ends_s > start)).any() for start, end in detected)
-    snore_free_s = max(0.0, scored.duration_s - float((ends_s - starts_s).sum()))
+    detected = detected_spans(scored, description)
+    false_alarms = len(without_overlap(detected, labelled))
+    snore_free_s = max(0.0, scored.duration_s - sum(end - start for start, end in labelled))
     if clip.events is None:
         return EventCounts(false_alarms=false_alarms, snore_free_s=snore_free_s)
     matched = count_matches(labelled, detected)

@@ -25,7 +25,7 @@ def plot(path: Path, title: str, x_label: str, y_label: str, width: float = 5) -
 
 
 def plot_confusion(results: Results, path: Path) -> None:
-    counts = confusion(results.is_snore, results.scores, results.threshold)
+    counts = confusion(results.is_snore, results.corrected_scores, results.threshold)
     shares = counts / counts.sum(1, keepdims=True).clip(1)
     with plot(path, f"Clips at threshold {results.threshold:.3f}", "Predicted", "True") as axes:
         axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)

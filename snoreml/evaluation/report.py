@@ -9,17 +9,25 @@ from pathlib import Path
 import numpy as np
 
 from snoreml.common.files import atomic_file, write_text
+from snoreml.common.wording import count_text
 from snoreml.data.cache import load_clip
 from snoreml.data.manifest import Clip
 from snoreml.evaluation import plots
 from snoreml.evaluation.metrics import Intervals, Metrics, Results
-from snoreml.evaluation.scoring import ScoredClip
+from snoreml.evaluation.mistakes import (
+    MISTAKES_OF_EACH_KIND,
+    mistakes_table,
+    peak_s,
+    timed_snores_note,
+    worst_mistakes,
+    write_mistakes,
+)
 from snoreml.evaluation.tables import TITLES, figures_table, markdown_table, number
 from snoreml.runtime.audio.io import write_wav
 
 REPORT_FILE = "report.md"
 CLIPS_FILE = "clips.csv"
-MISTAKES_OF_EACH_KIND = 10
+MISTAKES_FILE = "mistakes.csv"
 BRIEF = ("ap", "accuracy", "sensitivity", "specificity", "false_alarms_per_hour")
 
 
@@ -50,7 +58,7 @@ def breakdown(results: Results, title: str, keys_of: Callable[[Clip], list[str]]
     for row, one in enumerate(results.scored):
         for key in keys_of(one.clip):
             members[key].append(row)
-    is_wrong = (results.scores >= results.threshold) != results.is_snore
+    is_wrong = (results.corrected_scores >= results.threshold) != results.is_snore
     rows = []
     for key in sorted(members, key=lambda key: (-is_wrong[members[key]].sum(), key)):
         chosen = np.array(members[key])
@@ -61,44 +69,25 @@ def breakdown(results: Results, title: str, keys_of: Callable[[Clip], list[str]]
     return markdown_table(header, rows)
 
 
-def _peak_s(one: ScoredClip, results: Results) -> float:
-    return one.clip.start_s + int(one.scores.argmax()) * results.description.hop_s
-
-
-def worst_mistakes(results: Results, count: int) -> list[tuple[str, ScoredClip]]:
-    ranked = sorted(results.scored, key=lambda one: one.score)
-    called = [one for one in ranked if one.scores.max() >= results.threshold]
-    alarms = [one for one in reversed(called) if not one.clip.is_snore]
-    misses = [one for one in ranked[: len(ranked) - len(called)] if one.clip.is_snore]
-    kinds = ("false alarm", alarms), ("miss", misses)
-    return [(kind, one) for kind, clips in kinds for one in clips[:count]]
-
-
 def write_mistake_audio(results: Results, folder: Path) -> None:
     """The highest window of each of the worst mistakes."""
     description = results.description
     for place, (mistake, one) in enumerate(worst_mistakes(results, MISTAKES_OF_EACH_KIND), 1):
-        audio = description.padded(load_clip(one.clip, description.sample_rate))
+        first = int(one.scores.argmax()) * description.hop_samples
+        window = load_clip(one.clip, description.sample_rate)[first:][: description.window_samples]
         path = folder / f"{place:02}-{mistake.replace(' ', '-')}.wav"
-        write_wav(path, description.windows(audio)[one.scores.argmax()], description.sample_rate)
-
-
-def mistakes_table(results: Results, count: int = MISTAKES_OF_EACH_KIND) -> str:
-    rows = [
-        [mistake, number(one.score), one.clip.kind, one.clip.audio, f"{_peak_s(one, results):.1f}"]
-        for mistake, one in worst_mistakes(results, count)
-    ]
-    return markdown_table(["Mistake", "Score", "Kind", "File", "At (s)"], rows) if rows else "None."
+        write_wav(path, description.padded(window), description.sample_rate)
 
 
 def _write_scores(results: Results, path: Path) -> None:
     columns = ("audio", "start_s", "end_s", "label", "source", "kind", "group")
     with atomic_file(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow([*columns, "score", "peak_s"])
-        for one in results.scored:
+        writer.writerow([*columns, "score", "peak_s", "corrected_score"])
+        for one, corrected in zip(results.scored, results.corrected_scores, strict=True):
             facts = [getattr(one.clip, column) for column in columns]
-            writer.writerow([*facts, f"{one.score:.9g}", f"{_peak_s(one, results):.3f}"])
+            peak = f"{one.score:.9g}", f"{peak_s(one, results):.3f}"
+            writer.writerow([*facts, *peak, f"{corrected:.9g}"])
 
 
 def write_report(
@@ -107,15 +96,19 @@ def write_report(
     title: str,
     resamples: int = 1000,
     more_sections: Mapping[str, str] | None = None,
+    note: str = "",
 ) -> Report:
+    """`note` follows the counts of clips, as a paragraph of its own."""
     metrics, intervals = results.metrics(), results.intervals(resamples)
     counts = (
-        f"{len(results.scored)} clips, {results.is_snore.sum()} of them snoring, from "
-        f"{len(set(results.groups))} groups. Threshold {results.threshold:.4g}."
-    )
+        f"{count_text(len(results.scored), 'clip')}, {results.is_snore.sum()} of them snoring, "
+        f"from {count_text(len(set(results.groups)), 'group')}. Threshold {results.threshold:.4g}."
+        f"{timed_snores_note(results)}\n\n{note}"
+    ).strip()
+    resampled = results.clip_metrics() if resamples else {}
     every_title = {name: f"`{name}`" for name in metrics}
     sections = {
-        "Figures": figures_table(metrics, intervals, every_title),
+        "Figures": figures_table(metrics, intervals, every_title, resampled),
         **(more_sections or {}),
         "Worst mistakes": mistakes_table(results),
         "By source": breakdown(results, "Source", lambda clip: [clip.source]),
@@ -126,8 +119,9 @@ def write_report(
     body = "".join(f"\n## {heading}\n\n{text}\n" for heading, text in sections.items())
     write_text(folder / REPORT_FILE, f"# {title}\n\n{counts}\n{body}")
     _write_scores(results, folder / CLIPS_FILE)
+    write_mistakes(results, folder / MISTAKES_FILE)
     plots.plot_confusion(results, folder / "confusion.png")
     plots.plot_precision_recall(results, metrics, folder / "precision_recall.png")
     plots.plot_calibration(results, folder / "calibration.png")
-    summary = f"{title}: {counts}\n\n{figures_table(metrics, intervals)}"
+    summary = f"{title}: {counts}\n\n{figures_table(metrics, intervals, TITLES, resampled)}"
     return Report(metrics, intervals, results.threshold, summary)

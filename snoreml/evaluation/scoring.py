@@ -1,7 +1,7 @@
 """Score each clip once. Every figure derives from these scores."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from snoreml.data.cache import load_clip
 from snoreml.data.manifest import Clip
 from snoreml.data.motion import load_motion
 from snoreml.data.weak_labels import snore_spans
+from snoreml.runtime.context import ContextStream
 from snoreml.runtime.description import Description, Floats, Scorer
 
 UNKNOWN = -1
@@ -32,6 +33,10 @@ class ScoredClip:
     def score(self) -> float:
         """A clip's score is that of its highest window."""
         return float(self.scores.max())
+
+    def after_context(self, description: Description) -> "ScoredClip":
+        """With the scores that meet the threshold: those that the context stage has corrected."""
+        return replace(self, scores=ContextStream(description.context).push(self.scores))
 
 
 def window_labels(

@@ -8,13 +8,21 @@ import numpy as np
 from scipy.special import expit, logit
 
 from snoreml.common.checks import check_number
-from snoreml.evaluation.bedroom.kinds import BUSY_KINDS
-from snoreml.evaluation.bedroom.protocol import busy_plans, score_scenes
+from snoreml.evaluation.bedroom.kinds import busy_kinds
+from snoreml.evaluation.bedroom.protocol import BUSY_MINUTES, busy_plans, score_scenes
 from snoreml.evaluation.bedroom.results import BedroomResults
 from snoreml.evaluation.bedroom.scenes import Composer
 from snoreml.evaluation.metrics import Doubles, Results, precision_recall
 from snoreml.evaluation.scoring import ScoredClip
 from snoreml.runtime.description import Scorer
+
+
+def _after_context(
+    detector: Scorer | None, validation: Sequence[ScoredClip]
+) -> Sequence[ScoredClip]:
+    if detector is None:
+        return validation
+    return [one.after_context(detector.description) for one in validation]
 
 
 def _curve(validation: Sequence[ScoredClip]) -> tuple[Doubles, Doubles, Doubles]:
@@ -27,7 +35,7 @@ def _curve(validation: Sequence[ScoredClip]) -> tuple[Doubles, Doubles, Doubles]
 
 def best_f1(detector: Scorer, validation: Sequence[ScoredClip]) -> float:
     """The threshold with the best F1 on clips."""
-    precision, recall, thresholds = _curve(validation)
+    precision, recall, thresholds = _curve(_after_context(detector, validation))
     return float(thresholds[np.argmax(precision * recall / np.maximum(precision + recall, 1e-9))])
 
 
@@ -35,9 +43,10 @@ def false_alarm_budget(
     detector: Scorer, validation: Sequence[ScoredClip], per_hour: float
 ) -> float:
     """The lowest threshold that is reached from above without exceeding the budget."""
+    validation = _after_context(detector, validation)
     chosen = (1 + max(one.score for one in validation)) / 2
     for threshold in _curve(validation)[2]:
-        description = replace(detector.description, threshold=float(threshold))
+        description = replace(detector.description, threshold=float(threshold), context={})
         if Results(validation, description).clip_metrics()["false_alarms_per_hour"] > per_hour:
             break
         chosen = float(threshold)
@@ -54,6 +63,7 @@ def clip_shares(
 
     Where none meets both, the limit on other clips wins.
     """
+    validation = _after_context(detector, validation)
     snoring, others = (
         np.sort([one.score for one in validation if one.clip.is_snore == wanted])[::-1]
         for wanted in (True, False)
@@ -69,7 +79,7 @@ def bedroom_budget(
     detector: Scorer,
     validation: Sequence[ScoredClip],
     per_hour: float = 10.0,
-    busy_minutes: int = 24,
+    busy_minutes: int = BUSY_MINUTES,
     seed: int = 1,
 ) -> float:
     """The lowest threshold within a budget of false events in busy bedrooms.
@@ -84,6 +94,5 @@ def bedroom_budget(
     check_number("calibration.per_hour", per_hour, 0)
     check_number("calibration.busy_minutes", busy_minutes, 1, whole=True)
     composer = Composer([one.clip for one in validation], detector.description.sample_rate, seed)
-    kinds = [kind for kind in composer.kinds if kind in BUSY_KINDS] or composer.kinds
-    scored = score_scenes(detector, composer, busy_plans(kinds, busy_minutes))
+    scored = score_scenes(detector, composer, busy_plans(busy_kinds(composer.kinds), busy_minutes))
     return BedroomResults(scored, detector.description).threshold_for(per_hour)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from snoreml.common.errors import UserError
+from snoreml.common.wording import count_text
 from snoreml.data.manifest import Clip, Manifest
 from snoreml.evaluation.metrics import Metrics, Results
 from snoreml.evaluation.scoring import score_clips
@@ -30,7 +31,8 @@ def fold_manifests(manifest: Manifest, fold_count: int, seed: int) -> list[Manif
     if fewest < fold_count:
         raise UserError(
             f"folds is {fold_count}, but outside the test split one label of data={manifest.name} "
-            f"has only {fewest} groups. Use fewer folds (3 at least), or add recordings."
+            f"has only {count_text(fewest, 'group')}. Use fewer folds (3 at least), or add "
+            "recordings."
         )
     splitter = StratifiedGroupKFold(fold_count, shuffle=True, random_state=seed)
     parts = enumerate(splitter.split(groups, is_snore, groups))

@@ -1,7 +1,8 @@
 import importlib
 import math
 import sys
-from types import ModuleType
+from dataclasses import replace
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,10 +14,13 @@ from snoreml.data.manifest import Clip
 from snoreml.evaluation.conditions import CONDITIONS, with_noise
 from snoreml.evaluation.events import ONSET_COLLAR_S, count_matches
 from snoreml.evaluation.metrics import Results, bootstrap, classification_metrics
+from snoreml.evaluation.mistakes import peak_s, timed_snores_note, worst_mistakes
+from snoreml.evaluation.report import write_report
 from snoreml.evaluation.scoring import UNKNOWN, ScoredClip, window_labels
-from snoreml.evaluation.thresholds import best_f1, false_alarm_budget
+from snoreml.evaluation.thresholds import best_f1, clip_shares, false_alarm_budget
 from snoreml.runtime.description import Description
 from tests.detectors import untrained
+from tests.evaluation.contexts import constant_context
 
 SECONDS = Description("any", 16000, 16000, 16000)
 onsets = st.lists(st.integers(0, 80).map(lambda quarter: quarter / 4), min_size=1, max_size=12)
@@ -109,6 +113,40 @@ def test_threshold_rules():
     validation = [scored(label, [score]) for label, score in clips]
     assert best_f1(None, validation) == 0.375
     assert false_alarm_budget(untrained("rnn"), validation, per_hour=0) == 0.75
+
+
+def in_groups(label, scores):
+    clips = (scored(label, [score]) for score in scores)
+    return [replace(c, clip=replace(c.clip, group=f"{label}{n}")) for n, c in enumerate(clips)]
+
+
+def test_too_few_groups_get_no_interval(tmp_path):
+    few = Results(in_groups("snore", [0.9, 0.2]) + in_groups("other", [0.1, 0.6] * 4), SECONDS)
+    report = write_report(few, tmp_path, "Few", resamples=50)
+    assert set(report.intervals) == {"specificity", "false_alarms_per_hour"}
+    assert "too few data" in report.summary and "test_ap_low" not in report.logged("test")
+    perfect = Results(in_groups("snore", [0.9] * 6) + in_groups("other", [0.1] * 6), SECONDS)
+    assert perfect.intervals(50) == {}
+
+
+def test_single_snores_and_events_are_among_the_mistakes():
+    scores = [0, 0.9, 0, 0, 0.2, 0, 0, 0.8, 0, 0]
+    results = Results([scored("snore", scores, events=((1, 2), (4, 5)))], SECONDS)
+    listed = [(kind, peak_s(one, results), one.score) for kind, one in worst_mistakes(results, 9)]
+    assert listed == [("false alarm", 7, np.float32(0.8)), ("missed snore", 4, np.float32(0.2))]
+    assert "missed: 1 of 2" in timed_snores_note(results)
+
+
+def test_the_threshold_meets_corrected_scores_and_ap_ranks_raw_ones():
+    clips = [scored("snore", [0.4]), scored("other", [0.2])]
+    lifted = replace(SECONDS, context=constant_context(1))
+    assert Results(clips, SECONDS).metrics()["sensitivity"] == 0
+    assert Results(clips, lifted).metrics()["accuracy"] == 1
+    assert worst_mistakes(Results(clips, lifted), 9) == []
+    assert Results(clips, replace(SECONDS, context=constant_context(99))).metrics()["ap"] == 1
+    detector = SimpleNamespace(description=lifted)
+    for rule in (best_f1, clip_shares, lambda *given: false_alarm_budget(*given, per_hour=0)):
+        assert 0.41 < rule(detector, clips) < 0.64
 
 
 def test_conditions():

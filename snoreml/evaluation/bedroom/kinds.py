@@ -1,7 +1,7 @@
 """Which part a clip plays in a bedroom, told from the words of its `kind`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 
 SNORING, QUIET, OTHER = "snoring", "quiet", "other"
@@ -48,6 +48,11 @@ def _first_match(kind: str, words_by_name: Mapping[str, str]) -> str | None:
 def busy_kind(kind: str) -> str:
     """One of BUSY_KINDS, or OTHER."""
     return _first_match(kind, BUSY_WORDS) or OTHER
+
+
+def busy_kinds(kinds: Collection[str]) -> list[str]:
+    """Those that the headline figure averages. OTHER counts only where there is nothing else."""
+    return [kind for kind in BUSY_KINDS if kind in kinds] or [OTHER] * (OTHER in kinds)
 
 
 def floor_family(kind: str) -> str | None:

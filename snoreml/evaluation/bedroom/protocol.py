@@ -11,7 +11,7 @@ from snoreml.evaluation.bedroom.scenes import Composer, Scene, ScenePlan
 from snoreml.runtime.description import Floats, Scorer
 
 LEVELS_DB = (15.0, 5.0, 0.0)
-SNORING_SCENES, BUSY_MINUTES = 100, 12
+SNORING_SCENES, BUSY_MINUTES = 100, 24
 # Longer than a snoring scene, so that a context stage is mostly full.
 BUSY_SCENE_S = 60.0
 BUSY_LEVELS_DB = (15.0, 5.0, 25.0, 10.0, 20.0)

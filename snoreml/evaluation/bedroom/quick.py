@@ -6,7 +6,7 @@ import time
 
 from snoreml.common.errors import UserError
 from snoreml.data.manifest import Manifest
-from snoreml.evaluation.bedroom.kinds import BUSY_KINDS
+from snoreml.evaluation.bedroom.kinds import busy_kinds
 from snoreml.evaluation.bedroom.protocol import busy_plans, score_scene, score_scenes, snoring_plans
 from snoreml.evaluation.bedroom.results import FALSE_EVENTS, BedroomResults
 from snoreml.evaluation.bedroom.scenes import SCENE_S, Composer
@@ -24,7 +24,7 @@ def _scored_quickly(scorer: Scorer, manifest: Manifest, split: str) -> BedroomRe
     snorers = len({group[0].group for group in composer.sources.snorers})
     if snorers < MIN_SNORERS or not composer.kinds:
         raise UserError(f"They need {MIN_SNORERS} snorers, and clips of other sounds.")
-    kinds = [kind for kind in composer.kinds if kind in BUSY_KINDS] or composer.kinds
+    kinds = busy_kinds(composer.kinds)
     plans = snoring_plans(min(snorers, MAX_SNORING_SCENES)) + busy_plans(kinds, BUSY_MINUTES)
     scene = composer.compose(plans[0])
     started_s = time.process_time()

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from snoreml.evaluation.bedroom.kinds import BUSY_KINDS, OTHER, QUIET, SNORING
+from snoreml.evaluation.bedroom.kinds import QUIET, SNORING, busy_kinds
 from snoreml.evaluation.bedroom.protocol import ScoredScene
 from snoreml.evaluation.metrics import Metrics
 from snoreml.runtime.context import ContextStream
@@ -48,9 +48,7 @@ class BedroomResults:
                 self.snoring[one.plan.level_db].append(corrected)
             else:
                 self.others[one.plan.kind].append(corrected)
-        # Sounds of no named kind make the busy rooms only where there is nothing else.
-        named = [kind for kind in BUSY_KINDS if kind in self.others]
-        self.busy_kinds = named or [kind for kind in self.others if kind == OTHER]
+        self.busy_kinds = busy_kinds(self.others)
 
     def events(
         self, scenes: Sequence[ScoredScene], threshold: float | None = None
