@@ -1,9 +1,12 @@
 import csv
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.training.small import RULE
+from snoreml.runtime.audio.io import write_wav
+from tests.audio_files import RATE, hiss, snoring
+from tests.training.small import DATA, RULE
 
 pytestmark = pytest.mark.usefixtures("workspace")
 
@@ -24,6 +27,31 @@ def test_evaluate_repeats_the_runs_figures_and_adds_its_analyses(snoreml, runs_n
     right = [(float(row["score"]) >= 0.65) == (row["label"] == "snore") for row in rows]
     assert sum(right) / len(right) == pytest.approx(trained["test_accuracy"])
     assert "so the figures flatter it" in snoreml("evaluate", "split=train", "resamples=0")
+
+
+def test_the_bedroom_protocol_is_reported_plotted_and_logged(snoreml, runs_named, tmp_path):
+    small = ("bedroom_scenes=2", "bedroom_minutes=1", "bedroom_levels_db=[20,-5]")
+    options = ("run=pretrained-1", *DATA, "bedroom=true", *small, f"output={tmp_path}/report")
+    printed = snoreml("evaluate", *options)
+    assert "| 20 dB " in printed and "| Breathing " in printed and "All busy rooms" in printed
+    metrics = runs_named("pretrained-1 on demo")[0].data.metrics
+    assert metrics["test_bedroom_recall_20db"] > metrics["test_bedroom_recall_minus_5db"]
+    assert {"test_bedroom_false_events_per_hour", "test_bedroom_snoring_time_error"} < set(metrics)
+    assert (tmp_path / "report/bedroom.png").read_bytes().startswith(b"\x89PNG")
+    assert "bedroom_scenes is 0" in snoreml("evaluate", "bedroom_scenes=0", status=2)
+
+
+def test_one_labelled_night_can_be_scored_whole(snoreml, tmp_path):
+    audio = np.concatenate([snoring(0, 10), hiss(1, 140)])
+    write_wav(tmp_path / "nights/night.wav", audio, RATE)
+    (tmp_path / "nights/night.txt").write_text("1\t2\tsnore\n9\t9.9\tsnore\n64\t65\tsnore\n")
+    night = ("run=pretrained-1", "data=recordings", f"data.path={tmp_path}/nights")
+    assert "were left out" in snoreml("evaluate", *night)
+    printed = snoreml("evaluate", *night, "split=all", f"output={tmp_path}/report")
+    assert "left out" not in printed and "too few data" in printed
+    with (tmp_path / "report/mistakes.csv").open() as file:
+        missed = [row for row in csv.DictReader(file) if row["mistake"] == "missed snore"]
+    assert any(62 < float(row["peak_s"]) < 65 for row in missed)
 
 
 def test_evaluate_leaves_other_files_alone(snoreml, tmp_path):
