@@ -66,7 +66,7 @@ class Session:
         self.level_db = float(10 * np.log10(max(float(audio.var()), 1e-10)))
         scores = stretch.scores.push(audio)
         self._count(stretch, stretch.events.push(scores))
-        for second, is_snoring in stretch.status.push(scores):
+        for second, is_snoring in stretch.status.push(stretch.events.corrected_scores):
             self._change(stretch.from_s + second, is_snoring)
         if stretch.recorder:
             stretch.recorder.push(audio)
