@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 from omegaconf import DictConfig
@@ -13,7 +14,8 @@ def run(config: DictConfig) -> None:
     last = parse_date(str(config.date)) if config.date else None
     nights = [night for night in load_nights(folder) if not last or night.evening <= last]
     if nights:
-        print(f"{nights_table(nights)}\n\n{week_chart(nights, last)}")
+        chart = week_chart(nights, last, sys.stdout.encoding or "utf-8")
+        print(f"{nights_table(nights)}\n\n{chart}")
     else:
         until = f" up to {last}" if last else ""
         print(f"No nights{until} in {folder}. Log one with `snoreml listen`.")

@@ -50,12 +50,20 @@ def nights_table(nights: list[Night]) -> str:
     return table + "\n* still running, or cut off by a fault, a kill or a power cut" * is_marked
 
 
-def week_chart(nights: list[Night], last: date | None) -> str:
+def week_chart(nights: list[Night], last: date | None, encoding: str = "utf-8") -> str:
+    """A bar for each of seven nights.
+
+    Args:
+        nights: The logged nights, oldest first.
+        last: The last evening shown; by default the newest night's.
+        encoding: That of the output, which may have no block character.
+    """
+    block = "█" if "█".encode(encoding, "ignore").decode(encoding) else "#"
     week = week_up_to(nights, last)
     highest_s = max([1.0, *(night.snoring_s for _, night in week if night)])
     lines = [f"Snoring time in the seven nights up to {week[-1][0]}"]
     for day, night in week:
-        bar = "█" * round(BAR_CHARACTERS * night.snoring_s / highest_s) if night else ""
+        bar = block * round(BAR_CHARACTERS * night.snoring_s / highest_s) if night else ""
         text = duration_text(night.snoring_s) if night else "no log"
         lines.append(f"{day:%a %d}  {text:>10}  {bar}".rstrip())
     return "\n".join(lines)

@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -52,3 +55,11 @@ def test_wording():
     for formula in ("=A1", "+1", "-1", "@SUM(1)", " =A1", "\t1"):
         assert spreadsheet_text(formula) == f"'{formula}"
     assert spreadsheet_text("night-1=a.wav") == "night-1=a.wav"
+
+
+def test_a_windows_code_page_gets_bars_that_it_can_write():
+    log_night("2026-03-14T23:00", 8, snoring_min=30)
+    environment = {**os.environ, "PYTHONIOENCODING": "cp1252"}
+    command = [sys.executable, "-m", "snoreml", "history"]
+    done = subprocess.run(command, env=environment, capture_output=True, check=True)
+    assert b"#" * 30 in done.stdout
