@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from snoreml.common.errors import UserError
+from snoreml.runtime.packages import install_command
 
 # Khan prints these with their bytes reversed. They are the Nordic UART service and its RX.
 SERVICE_UUID = "6e400001-b5a3-f393-e0a9-e50e24dcca9e"
@@ -41,7 +42,7 @@ def checked_address(text: str) -> str:
             "(on macOS, the device's UUID)."
         )
     if not importlib.util.find_spec("bleak"):
-        raise UserError("The gadget needs bleak. Run `pip install 'bleak>=3.1'`.")
+        raise UserError(f"The gadget needs bleak. Run `{install_command('bleak>=3.1')}`.")
     return address
 
 

@@ -29,8 +29,8 @@ def _sounddevice() -> Any:
         import sounddevice
     except (ImportError, OSError) as error:
         raise UserError(
-            f"The microphone needs sounddevice and PortAudio ({error}). Run `pip install "
-            "sounddevice`, and on Debian or Raspberry Pi OS `sudo apt install libportaudio2`."
+            f"The microphone needs sounddevice and PortAudio ({error}). Run "
+            f"`{install_command('sounddevice')}`, and on Debian or Raspberry Pi OS `sudo apt install libportaudio2`."
         ) from error
     return sounddevice
 
