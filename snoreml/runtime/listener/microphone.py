@@ -15,6 +15,7 @@ from snoreml.runtime.description import Floats
 from snoreml.runtime.listener.clock import steady_s
 from snoreml.runtime.listener.resample import Resampler
 from snoreml.runtime.listener.sources import NO_AUDIO, POLL_S, Lost, Source
+from snoreml.runtime.packages import install_command
 
 BLOCK_S = 0.1
 # Scoring or a slow SD card may fall two minutes behind before any audio is dropped.
@@ -30,7 +31,8 @@ def _sounddevice() -> Any:
     except (ImportError, OSError) as error:
         raise UserError(
             f"The microphone needs sounddevice and PortAudio ({error}). Run "
-            f"`{install_command('sounddevice')}`, and on Debian or Raspberry Pi OS `sudo apt install libportaudio2`."
+            f"`{install_command('sounddevice')}`, and on Debian or Raspberry Pi OS "
+            "`sudo apt install libportaudio2`."
         ) from error
     return sounddevice
 
