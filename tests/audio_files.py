@@ -1,6 +1,7 @@
 """Sound saved as other people's tools save it."""
 
 import av
+import edfio
 import numpy as np
 import soxr
 
@@ -38,4 +39,33 @@ def encode(path, audio, codec, container, rate=48_000, layout="mono", video=Fals
         frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout=layout)
         frame.sample_rate, frame.pts = rate, 0
         output.mux(stream.encode(frame) + stream.encode(None))
+    return path
+
+
+def remux(source, path, container, gap_at_s=None, gap_s=0.0, **options):
+    """The same packets in another container, those from `gap_at_s` on made later by `gap_s`."""
+    with av.open(str(source)) as given, av.open(str(path), "w", container, options) as output:
+        stream = output.add_stream_from_template(given.streams.audio[0])
+        for packet in given.demux(given.streams.audio[0]):
+            if packet.size:
+                if gap_at_s is not None and packet.pts * packet.time_base >= gap_at_s:
+                    packet.pts = packet.dts = packet.pts + round(gap_s / packet.time_base)
+                packet.stream = stream
+                output.mux(packet)
+    return path
+
+
+def write_study(path, microphones, **header):
+    """An EDF with an EEG and an airflow channel. `microphones` maps labels to (samples, rate)."""
+    samples, rate = next(iter(microphones.values()))
+    seconds = len(samples) // rate
+    signals = [
+        edfio.EdfSignal(hiss(seconds=seconds)[: 100 * seconds].astype(float), 100, label=label)
+        for label in ("EEG C3-A2", "Flow")
+    ]
+    for label, (samples, rate) in microphones.items():
+        signals.append(
+            edfio.EdfSignal(samples.astype(float), rate, label=label, physical_range=(-1, 1))
+        )
+    edfio.Edf(signals, annotations=[], **header).write(path)
     return path

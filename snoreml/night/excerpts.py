@@ -26,14 +26,26 @@ def span_around(
     return first_s, first_s + length_s
 
 
-def excerpts(path: Path, sample_rate: int, spans_s: Sequence[tuple[float, float]]) -> list[Floats]:
-    """Each span's audio, less what lies outside the recording."""
+def excerpts(
+    path: Path,
+    sample_rate: int,
+    spans_s: Sequence[tuple[float, float]],
+    channel: str | None = None,
+) -> list[Floats]:
+    """Each span's audio, less what lies outside the recording.
+
+    Args:
+        path: The recording.
+        sample_rate: The rate of the excerpts, in Hz.
+        spans_s: Their starts and ends.
+        channel: The label of the channel to read from an EDF; by default its microphone's.
+    """
     if not spans_s:
         return []
     spans = np.round(np.array(spans_s) * sample_rate).astype(int)
     parts: list[list[Floats]] = [[np.empty(0, np.float32)] for _ in spans]
     position = 0
-    for block in stream_audio(path, sample_rate):
+    for block in stream_audio(path, sample_rate, channel=channel, parallel=True):
         for index, (first, last) in enumerate((spans - position).clip(0, len(block))):
             if first < last:
                 parts[index].append(block[first:last].copy())

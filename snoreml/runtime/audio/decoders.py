@@ -5,18 +5,18 @@ import os
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from snoreml.common.errors import DataWarning, UserError
-from snoreml.runtime.audio import wav
-from snoreml.runtime.description import Floats
-
-# A sample rate, and [frames, channels].
-Chunk = tuple[int, Floats]
+from snoreml.runtime.audio import edf, mp4, ogg, wav
+from snoreml.runtime.audio.aac import aac_chunks
+from snoreml.runtime.audio.frames import DAMAGED, Chunk, demuxed_frames, gathered, with_gaps
+from snoreml.runtime.audio.notes import DecodingNotes, gaps_text
+from snoreml.runtime.packages import install_command
 
 MIN_RATE_HZ, MAX_RATE_HZ = 2_000, 768_000
 MAX_CHANNELS = 256
@@ -35,8 +35,18 @@ FFMPEG_MAGIC = re.compile(
 )
 # No playlist formats: they would make FFmpeg open other files or addresses.
 FFMPEG_FORMATS = (
-    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,ogg,w64,wav,wv"
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,ogg,w64,wav,wv,"
+    "dhav,dsf,dss,dts,ircam,loas,mpc,mpc8,mxf,nistsphere,nut,oma,qcp,rm,sox,tak,tta,voc"
 )
+# Common files that are not worth asking FFmpeg about.
+NO_SOUND_MAGIC = re.compile(
+    rb"\x89PNG|\xff\xd8\xff|GIF8|%PDF|PK\x03\x04|\x1f\x8b|\x93NUMPY|SQLite|\xff\xfe|\xfe\xff"
+    rb"|....ftyp|RIFF....WEBP",
+    re.DOTALL,
+)
+NOT_IN_TEXT = re.compile(rb"[\0-\x08\x0e-\x19]")
+# Chance makes a frame or two of some format in any bytes, but not this many.
+PROBED_FRAMES = 8
 
 
 def _head(path: Path, count: int = 64) -> bytes:
@@ -49,13 +59,33 @@ def looks_like_audio(path: Path) -> bool:
     return bool(SNDFILE_MAGIC.match(head) or FFMPEG_MAGIC.match(head))
 
 
+def holds_sound(path: Path) -> bool:
+    """Whether the content is sound in any format that can be read, whatever the file's name.
+
+    Args:
+        path: A readable file.
+    """
+    if looks_like_audio(path):
+        return True
+    if header := edf.read_header(path):
+        return edf.has_microphone(header)
+    head = _head(path, 2048)
+    if NO_SOUND_MAGIC.match(head) or not NOT_IN_TEXT.search(head):
+        return False
+    notes = DecodingNotes()
+    with suppress(UserError), open_ffmpeg(path) as stream:
+        frames = list(islice(demuxed_frames(stream, notes), PROBED_FRAMES))
+        return len(frames) == PROBED_FRAMES and not notes.fault
+    return False
+
+
 def require(package: str, path: Path) -> Any:
     """A package that a Raspberry Pi bundle may lack."""
     try:
         return importlib.import_module(package)
     except ImportError as error:
         raise UserError(
-            f"{path}: reading it needs the {package} package. Run `pip install {package}`, "
+            f"{path}: reading it needs the {package} package. Run `{install_command(package)}`, "
             "or convert the file to 16 kHz WAV."
         ) from error
 
@@ -123,7 +153,12 @@ def _unreadable(path: Path) -> UserError:
 
 
 @contextmanager
-def _open_ffmpeg(path: Path) -> Iterator[Any]:
+def open_ffmpeg(path: Path) -> Iterator[Any]:
+    """The first sound track, as a PyAV stream.
+
+    Args:
+        path: A file in one of FFMPEG_FORMATS.
+    """
     av = require("av", path)
     options = {"format_whitelist": FFMPEG_FORMATS}
     if (header := wav.read_header(path)) and header.data_bytes > header.declared_bytes:
@@ -159,106 +194,83 @@ def _states_length(path: Path, stream: Any) -> bool:
     return has_own_length and name.startswith(("mov", "matroska", "flac", "caf", "w64"))
 
 
-def _frames_or_gaps(stream: Any, faults: list[str]) -> Iterator[Any]:
-    """Decoded frames, and the length in seconds of each packet that is not decodable."""
-    import av
-
-    decode = stream.codec_context.decode
-    gap_s = 0.0
-    try:
-        for packet in stream.container.demux(stream):
-            try:
-                frames = decode(packet if packet.size else None)
-            except av.FFmpegError:
-                faults[:] = ["truncated or damaged"]
-                gap_s += float((packet.duration or 0) * stream.time_base)
-                continue
-            if gap_s and frames:
-                yield gap_s
-                gap_s = 0.0
-            yield from frames
-    except (av.FFmpegError, OSError, IndexError):
-        faults[:] = ["truncated or damaged"]
-
-
-def _ffmpeg_chunks(path: Path, stream: Any, faults: list[str]) -> Iterator[Chunk]:
-    import av
-
-    # Frames last some 20 ms, so they are gathered in C and converted in bulk.
-    # One resampler serves throughout: each holds its audio until the garbage collector runs.
-    queue, packer, chunk_frames = av.AudioFifo(), av.AudioResampler(format="flt"), 0
-
-    def drain() -> Iterator[Chunk]:
-        if queue.samples:
-            for packed in packer.resample(queue.read()):
-                samples = np.asarray(packed.to_ndarray(), np.float32)
-                yield packed.sample_rate, samples.reshape(packed.samples, -1)
-
-    for frame in _frames_or_gaps(stream, faults):
-        if isinstance(frame, float):  # silence in its place keeps later times right
-            yield from drain()
-            if chunk_frames:
-                rate, channels = queue.sample_rate, queue.layout.nb_channels
-                for left in range(round(frame * rate), 0, -chunk_frames):
-                    yield rate, np.zeros((min(left, chunk_frames), channels), np.float32)
-            continue
-        frame.pts = None
-        try:
-            queue.write(frame)
-        except ValueError:  # joined recordings change rate or channels midway
-            yield from drain()
-            queue, packer, chunk_frames = av.AudioFifo(), av.AudioResampler(format="flt"), 0
-            queue.write(frame)
-        if not chunk_frames:
-            chunk_frames = _chunk_frames(path, frame.sample_rate, frame.layout.nb_channels)
-        if queue.samples >= chunk_frames:
-            yield from drain()
-    yield from drain()
+def _ffmpeg_chunks(path: Path, notes: DecodingNotes) -> Iterator[Chunk]:
+    chunk_frames, read_s = partial(_chunk_frames, path), 0.0
+    with ExitStack() as stack:
+        if track := mp4.read_track(path):
+            require("av", path)
+            stated_s: float | None = track.duration_s
+            chunks = aac_chunks(path, track, notes, chunk_frames)
+        else:
+            stream = stack.enter_context(open_ffmpeg(path))
+            stated_s = _declared_s(stream) if _states_length(path, stream) else None
+            runs = with_gaps(demuxed_frames(stream, notes), notes, stated_s)
+            chunks = gathered(runs, chunk_frames)
+        for rate, chunk in chunks:
+            read_s += len(chunk) / rate
+            yield rate, chunk
+    if not read_s:
+        raise _unreadable(path)
+    if read_s < (stated_s or 0) - LENGTH_TOLERANCE_S:
+        notes.fault = notes.fault or "truncated"
 
 
-def _chunks(path: Path, faults: list[str]) -> Iterator[Chunk]:
-    header = wav.read_header(path)
-    if header and (header.is_uncompressed or not header.data_bytes):
-        size = _chunk_frames(path, header.sample_rate, header.channels)
-        if header.data_bytes:
-            yield from ((header.sample_rate, c) for c in wav.read_frames(path, header, size))
-        return
+def _library_chunks(path: Path, notes: DecodingNotes) -> Iterator[Chunk]:
     delivered = 0
-    if (sound := _open_sndfile(path)) is not None:
+    if not ogg.skips_time(path) and (sound := _open_sndfile(path)) is not None:
         with sound, suppress(RuntimeError):
             size = _chunk_frames(path, sound.samplerate, sound.channels)
             while len(chunk := sound.read(size, "float32", always_2d=True)):
                 delivered += len(chunk)
                 yield sound.samplerate, chunk
             if delivered < sound.frames - LENGTH_TOLERANCE_S * sound.samplerate:
-                faults.append("truncated or damaged")
+                notes.fault = DAMAGED
             return
     # libsndfile gives up at damage, where FFmpeg carries on.
-    with _open_ffmpeg(path) as stream:
-        read_s = 0.0
-        for rate, chunk in _ffmpeg_chunks(path, stream, faults):
-            read_s += len(chunk) / rate
-            if len(chunk) > delivered:
-                yield rate, chunk[delivered:]
-            delivered = max(0, delivered - len(chunk))
-        if not read_s:
-            raise _unreadable(path)
-        declared_s = _declared_s(stream) or 0
-        if read_s < declared_s - LENGTH_TOLERANCE_S and _states_length(path, stream):
-            faults.append("truncated")
+    for rate, chunk in _ffmpeg_chunks(path, notes):
+        if len(chunk) > delivered:
+            yield rate, chunk[delivered:]
+        delivered = max(0, delivered - len(chunk))
 
 
-def decode(path: Path) -> Iterator[Chunk]:
-    """All that is readable, in chunks whose sizes depend on the file alone."""
-    faults: list[str] = []
-    read_s = 0.0
-    for rate, chunk in _chunks(path, faults):
+def _chunks(path: Path, notes: DecodingNotes, channel: str | None) -> Iterator[Chunk]:
+    header = wav.read_header(path)
+    if header and (header.is_uncompressed or not header.data_bytes):
+        size = _chunk_frames(path, header.sample_rate, header.channels)
+        if header.data_bytes:
+            yield from ((header.sample_rate, c) for c in wav.read_frames(path, header, size))
+    elif study := edf.read_header(path):
+        microphone = edf.microphone(path, study, channel)
+        rate, notes.channel = round(microphone.rate_hz), microphone.label
+        _chunk_frames(path, rate, 1)
+        yield from ((rate, chunk) for chunk in edf.read_frames(path, study, microphone, notes))
+    else:
+        yield from _library_chunks(path, notes)
+
+
+def decode(
+    path: Path, notes: DecodingNotes | None = None, channel: str | None = None
+) -> Iterator[Chunk]:
+    """All that is readable, in chunks whose sizes depend on the file alone.
+
+    Args:
+        path: A recording.
+        notes: Takes what is learnt of the file. Without it, gaps and damage are warned of.
+        channel: The label of the channel to read, if the file is an EDF.
+    """
+    found, read_s = notes or DecodingNotes(), 0.0
+    for rate, chunk in _chunks(path, found, channel):
         read_s += len(chunk) / rate
+        found.sample_rate = min(rate, found.sample_rate or rate)
         yield rate, chunk
     if not read_s:
         raise UserError(f"{path}: empty: a header and no sound. Remove it, or record it again.")
-    if fault := _length_fault(path) or next(iter(faults), None):
-        message = f"{path}: {fault}. Using the {read_s:.1f} s that are readable."
+    if fault := _length_fault(path) or found.fault:
+        found.fault = f"{fault}. Using the {read_s:.1f} s that are readable."
+    if notes is None and found.fault:
+        warnings.warn(f"{path}: {found.fault}", DataWarning, stacklevel=2)
+    if notes is None and found.gaps:
+        message = f"{path}: its timestamps have {gaps_text(found.gaps)}. Silence stands there."
         warnings.warn(message, DataWarning, stacklevel=2)
 
 
@@ -267,8 +279,12 @@ def declared_duration_s(path: Path) -> float | None:
     if header and header.is_uncompressed:
         _chunk_frames(path, header.sample_rate, header.channels)
         return header.frames / header.sample_rate
+    if study := edf.read_header(path):
+        return edf.duration_s(path, study)
+    if track := mp4.read_track(path):
+        return track.duration_s
     if (sound := _open_sndfile(path)) is not None:
         with sound:
             return float(sound.frames / sound.samplerate)
-    with _open_ffmpeg(path) as stream:
+    with open_ffmpeg(path) as stream:
         return _declared_s(stream)

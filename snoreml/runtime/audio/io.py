@@ -10,7 +10,10 @@ import numpy as np
 
 from snoreml.common.errors import UserError
 from snoreml.common.files import atomic_file
-from snoreml.runtime.audio import decoders
+from snoreml.runtime.audio import decoders, wav
+from snoreml.runtime.audio.ahead import ahead
+from snoreml.runtime.audio.frames import Chunk
+from snoreml.runtime.audio.notes import DecodingNotes
 from snoreml.runtime.description import Floats
 
 # A file so named is meant as audio, so it is reported when it is not.
@@ -30,6 +33,9 @@ MAX_IN_MEMORY_S = 24 * 3600
 MAX_SAMPLE = 100.0
 DEAD_CHANNEL_POWER = 10 ** (-25 / 10)
 OPPOSITE_CORRELATION = -0.5
+# soxr is faster on pieces that stay in the cache, and its result does not depend on them.
+RESAMPLED_AT_ONCE = 1 << 14
+CHUNKS_AHEAD = 6
 
 
 def _existing_file(path: Path | str) -> Path:
@@ -65,7 +71,12 @@ def _channel_weights(covariance: np.ndarray) -> Floats:
     return (np.where(is_opposite, -1, 1) * is_live / is_live.sum()).astype(np.float32)
 
 
-def _mono(chunks: Iterable[Floats]) -> Iterator[Floats]:
+def to_mono(chunks: Iterable[Floats]) -> Iterator[Floats]:
+    """Mix the channels, leaving out dead ones and turning over those in opposite phase.
+
+    Args:
+        chunks: Consecutive arrays of [frames, channels].
+    """
     covariance: np.ndarray = np.zeros(())
     earlier = None
     for chunk in chunks:
@@ -85,24 +96,47 @@ def _mono(chunks: Iterable[Floats]) -> Iterator[Floats]:
         yield mono
 
 
-def _mono_at_rate(path: Path, sample_rate: int) -> Iterator[Floats]:
-    for (rate, _), run in groupby(decoders.decode(path), lambda c: (c[0], c[1].shape[1])):
-        chunks = _mono(_checked(path, chunk) for _, chunk in run)
+def _mono_at_rate(path: Path, decoded: Iterable[Chunk], sample_rate: int) -> Iterator[Floats]:
+    for (rate, _), run in groupby(decoded, lambda c: (c[0], c[1].shape[1])):
+        chunks = to_mono(_checked(path, chunk) for _, chunk in run)
         if rate == sample_rate:
             yield from chunks
             continue
         resampler = decoders.require("soxr", path).ResampleStream(rate, sample_rate, 1)
-        yield from map(resampler.resample_chunk, chunks)
+        for chunk in chunks:
+            for first in range(0, len(chunk), RESAMPLED_AT_ONCE):
+                yield resampler.resample_chunk(chunk[first : first + RESAMPLED_AT_ONCE])
         yield resampler.resample_chunk(np.empty(0, np.float32), last=True)
 
 
-def stream_audio(path: Path | str, sample_rate: int, block_s: float = 30.0) -> Iterator[Floats]:
-    """Mono blocks of `block_s`, the last one shorter. The samples do not depend on `block_s`."""
+def stream_audio(
+    path: Path | str,
+    sample_rate: int,
+    block_s: float = 30.0,
+    *,
+    channel: str | None = None,
+    parallel: bool = False,
+    notes: DecodingNotes | None = None,
+) -> Iterator[Floats]:
+    """A recording as mono blocks. A gap in its timestamps comes as zeros.
+
+    Args:
+        path: A file in any format that holds sound.
+        sample_rate: The rate of the blocks, in Hz.
+        block_s: The length of each block but the last. The samples do not depend on it.
+        channel: The label of the channel to read from an EDF; by default its microphone's.
+        parallel: Decode the next stretch in another thread while this one is resampled.
+        notes: Takes the gaps and the damage that are found, in place of warnings.
+    """
     path = _existing_file(path)
+    decoded = decoders.decode(path, notes, channel)
+    # An uncompressed file leaves the thread nothing to do.
+    if parallel and not wav.read_header(path):
+        decoded = ahead(decoded, CHUNKS_AHEAD)
     block_samples = max(1, round(block_s * sample_rate))
     waiting: list[Floats] = []
     count = total = 0
-    for chunk in _mono_at_rate(path, sample_rate):
+    for chunk in _mono_at_rate(path, decoded, sample_rate):
         waiting.append(chunk)
         count += len(chunk)
         total += len(chunk)
@@ -139,7 +173,7 @@ def is_audio(path: Path) -> bool:
         return False
     if path.suffix.lower() in AUDIO_SUFFIXES:
         return True
-    return path.is_file() and os.access(path, os.R_OK) and decoders.looks_like_audio(path)
+    return path.is_file() and os.access(path, os.R_OK) and decoders.holds_sound(path)
 
 
 def audio_under(folder: Path) -> list[Path]:

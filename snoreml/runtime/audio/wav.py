@@ -4,6 +4,7 @@ import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO
 
@@ -27,6 +28,8 @@ class WavHeader:
     # What the file holds, and what its header claims.
     data_bytes: int
     declared_bytes: int
+    # When a Broadcast WAV file says that it began.
+    start: datetime | None = None
 
     @property
     def is_uncompressed(self) -> bool:
@@ -60,6 +63,14 @@ def _data_bytes(file: BinaryIO, declared: int, riff_end: int, file_bytes: int) -
     return declared if is_finished or _is_metadata(file, offset + declared, file_bytes) else present
 
 
+def _origination(text: bytes) -> datetime | None:
+    """A date and a time, with any character between their numbers."""
+    try:
+        return datetime.strptime(re.sub(rb"\D", b"", text).decode(), "%Y%m%d%H%M%S")
+    except ValueError:
+        return None
+
+
 def read_header(path: Path) -> WavHeader | None:
     """None where the file is no little-endian WAV or RF64, or its header is incomplete."""
     file_bytes = path.stat().st_size
@@ -68,7 +79,7 @@ def read_header(path: Path) -> WavHeader | None:
         if head[:4] not in (b"RIFF", b"RF64", b"BW64") or head[8:] != b"WAVE":
             return None
         riff_end = 8 + int.from_bytes(head[4:8], "little")
-        form, long_size = b"", None
+        form, long_size, start = b"", None, None
         for _ in range(MAX_CHUNKS):
             if len(chunk := file.read(8)) < 8:
                 break
@@ -81,16 +92,26 @@ def read_header(path: Path) -> WavHeader | None:
                 if size == UNKNOWN_SIZE:  # RF64, or written to a pipe
                     size = file_bytes - offset if long_size is None else long_size
                 present = _data_bytes(file, size, riff_end, file_bytes)
-                return WavHeader(encoding, channels, rate, frame_bytes, offset, present, size)
+                layout = (encoding, channels, rate, frame_bytes, offset)
+                return WavHeader(*layout, present, size, start)
             if name == b"fmt ":
                 form = file.read(min(size, 40))
+            elif name == b"bext":
+                start = _origination(file.read(min(size, 338))[320:])
             elif name == b"ds64":
                 long_size = int.from_bytes(file.read(16)[8:], "little")
             file.seek(offset + size + size % 2)
     return None
 
 
-def _to_floats(raw: bytes, encoding: int, width: int) -> Floats:
+def to_floats(raw: bytes, width: int, encoding: int = PCM) -> Floats:
+    """Little-endian samples, with full scale at 1.
+
+    Args:
+        raw: The samples' bytes.
+        width: The bytes of one sample.
+        encoding: PCM or FLOAT.
+    """
     if encoding == FLOAT:
         with np.errstate(over="ignore", invalid="ignore"):
             return np.frombuffer(raw, f"<f{width}").astype(np.float32)
@@ -115,4 +136,4 @@ def read_frames(path: Path, header: WavHeader, chunk_frames: int) -> Iterator[Fl
             raw = file.read(min(chunk_frames, header.frames - first) * header.frame_bytes)
             raw = raw[: len(raw) - len(raw) % header.frame_bytes]
             if raw:
-                yield _to_floats(raw, header.encoding, width).reshape(-1, header.channels)
+                yield to_floats(raw, width, header.encoding).reshape(-1, header.channels)
