@@ -95,8 +95,8 @@ void printAddress() {
   uint8_t mac[6];
   Bluefruit.getAddr(mac);
   Serial.begin(115200);
-  Serial.printf("gadget_address=%02X:%02X:%02X:%02X:%02X:%02X\n", mac[5], mac[4], mac[3], mac[2], mac[1],
-                mac[0]);
+  Serial.printf("gadget_address=%02X:%02X:%02X:%02X:%02X:%02X\n",
+                mac[5], mac[4], mac[3], mac[2], mac[1], mac[0]);
   Serial.flush();
   Serial.end();  // an open port keeps the fast clock running
 }
