@@ -7,7 +7,8 @@ import pytest
 import soxr
 from ai_edge_litert import schema_py_generated as schema
 
-from snoreml.export.android.target import export_android
+from snoreml.export.android.app import ASSETS
+from snoreml.export.android.target import KOTLIN_FILE, export_android
 from snoreml.export.bundle import export_bundle
 from snoreml.export.tflite.model import TOLERANCES
 from tests.export.networks import lively, samples_for
@@ -64,13 +65,14 @@ def test_smaller_weights_leave_the_feature_tables_alone(tmp_path):
     np.testing.assert_allclose(np.array(sizes) / sizes[0], [1, 0.5, 0.25], atol=0.02)
 
 
-def test_the_bundle_has_built_in_operators_labels_and_an_honest_example(tmp_path):
+def test_the_bundle_has_built_in_operators_labels_and_the_app(tmp_path):
     detector, path = exported("rnn", tmp_path, "int8")
     model = schema.ModelT.InitFromPackedBuf(path.read_bytes())
     assert len(model.subgraphs) == 1
     assert schema.BuiltinOperator.CUSTOM not in [code.builtinCode for code in model.operatorCodes]
     assert zipfile.ZipFile(path).read("labels.txt") == b"other\nsnore\n"
-    example = (path.parent / "SnoreDetector.kt").read_text()
-    assert "not compiled" in example
-    assert f"WINDOW_SAMPLES = {detector.description.window_samples}\n" in example
+    assert (path.parent / "build.gradle.kts").is_file() and (path.parent / KOTLIN_FILE).is_file()
+    assert (path.parent / ASSETS / "model.tflite").read_bytes() == path.read_bytes()
+    settings = (path.parent / ASSETS / "model.properties").read_text()
+    assert f"window_samples={detector.description.window_samples}\n" in settings
     assert json.loads((path.parent / "manifest.json").read_text())["options"] == {"weights": "int8"}
