@@ -14,6 +14,7 @@ from snoreml.export.onnx.host import export_host
 from snoreml.export.samples import generated_samples
 from snoreml.export.target import Samples, Target, TargetReport
 from snoreml.models.detector import Detector, save_detector
+from snoreml.models.provenance import terms_of
 from snoreml.runtime.bundle import FORMAT_VERSION, MANIFEST_FILE
 
 HOST_FOLDER = "host"
@@ -48,6 +49,8 @@ def _manifest(
         "parameters": detector.parameter_count,
         "source_run": {"id": provenance.get("run_id"), "name": provenance.get("run_name")},
         "generated_data": bool(provenance.get("generated")),
+        "terms": terms_of(provenance),
+        "lineage": list(provenance.get("lineage") or ()),
         "snoreml_version": __version__,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "graphs": report["graphs"],

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from snoreml.export.target import TargetReport
+from snoreml.models.provenance import terms_of
 
 GENERATED_BANNER = (
     "> **Trained on generated data.** Its figures say nothing about real snoring. "
@@ -16,6 +17,19 @@ LIMITS = """\
 This is not a medical device. It finds sounds like snoring, and can be wrong. It cannot tell who
 snored, and it does not detect sleep apnoea. The bundle holds weights and no audio.
 """
+CONTEXT = """\
+## The context stage
+
+The model's files give **raw scores**, each from one window alone. A small stage then corrects each
+score by those before it, and the threshold applies to the corrected score. Its weights are
+`context` in `manifest.json`, and `snoreml detect` runs it. {}
+"""
+CONTEXT_RUNS_IN = {
+    "rpi": "So does `listen.py`. In your own code, pass the scores through `ContextStream` of "
+    "`listener/snoreml/runtime/context.py`.",
+    "android": "So does the app's Kotlin code, after `model.tflite`.",
+    "mcu": "So does the C library, whose `snore_push` still gives the raw score.",
+}
 
 
 def figures(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
@@ -56,12 +70,21 @@ def _facts(manifest: Mapping[str, Any]) -> str:
 
 
 def _data(provenance: Mapping[str, Any]) -> str:
-    terms = provenance.get("terms") or []
-    if isinstance(terms, Mapping):
-        terms = [f"{source}: {text}" for source, text in terms.items()]
-    lines = "".join(f"\n- {_text(line)}" for line in ([terms] if isinstance(terms, str) else terms))
-    data = _text(provenance.get("data") or "not stated")
-    return f"## Data\n\nTraining data: {data}." + (lines and f" Its terms:\n{lines}")
+    lists = {
+        "The terms of the data and models that shaped these weights:": terms_of(provenance),
+        "Where the weights come from, the oldest step first:": provenance.get("lineage"),
+    }
+    parts = ["## Data", f"Training data: {_text(provenance.get('data') or 'not stated')}."]
+    for heading, lines in lists.items():
+        if lines:
+            parts += [heading, "\n".join(f"- {_text(line)}" for line in lines)]
+    return "\n\n".join(parts)
+
+
+def _context(manifest: Mapping[str, Any]) -> str:
+    return (
+        CONTEXT.format(CONTEXT_RUNS_IN.get(manifest["target"], "")) if manifest["context"] else ""
+    )
 
 
 def _figures(provenance: Mapping[str, Any]) -> str:
@@ -89,6 +112,7 @@ def model_card(
         "Gives each window of audio the probability that it holds a snore. To try it:",
         "```sh\nsnoreml detect run=THIS_FOLDER input=night.wav output=results\n```",
         _facts(manifest),
+        _context(manifest),
         _data(provenance),
         _figures(provenance),
         provenance.get("notes") or "",

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from snoreml.export.onnx.builder import with_notes
 from snoreml.export.onnx.classical_graphs import episode_graph, low_energy_graph
 from snoreml.export.onnx.host import ONNX_FILE, USAGE
-from snoreml.export.target import Samples, TargetReport, largest_difference
+from snoreml.export.target import Samples, TargetReport, largest_difference, weight_notes
 from snoreml.models.episodic import NO_EPISODE_SCALE, EpisodeDetector
 from snoreml.models.ler import LowEnergyDetector
 from snoreml.runtime.description import MOTION_RATE_HZ, Floats, Scorer
@@ -75,7 +76,7 @@ def export_classical(detector: ClassicalDetector, folder: Path, samples: Samples
     exported: Scorer
     motion = None
     if isinstance(detector, EpisodeDetector):
-        path.write_bytes(episode_graph(detector))
+        path.write_bytes(with_notes(episode_graph(detector), weight_notes(detector)))
         exported, role, usage = (
             EpisodeScorer(description, path),
             "classifier",
@@ -83,7 +84,7 @@ def export_classical(detector: ClassicalDetector, folder: Path, samples: Samples
         )
         motion = _trial_motion(detector, len(audio)) if description.uses_motion else None
     else:
-        path.write_bytes(low_energy_graph(detector))
+        path.write_bytes(with_notes(low_energy_graph(detector), weight_notes(detector)))
         exported, role = OnnxScorer(description, path), "onnx"
         usage = USAGE.format(**description.to_json())
     scores, expected = exported.score(audio, motion), detector.score(audio, motion)

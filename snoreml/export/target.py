@@ -18,6 +18,7 @@ import numpy as np
 from snoreml.common.errors import UserError
 from snoreml.data.manifest import Clip
 from snoreml.models.detector import Detector
+from snoreml.models.provenance import terms_of
 from snoreml.runtime.description import Floats, Scorer
 
 TOLERANCE = 1e-3
@@ -30,6 +31,16 @@ class UnsupportedModelError(UserError):
 def refuse_motion(detector: Detector) -> None:
     if detector.description.uses_motion:
         raise UnsupportedModelError("it fuses motion, and this target takes sound alone")
+
+
+def weight_notes(detector: Detector) -> dict[str, str]:
+    """The `terms` and `lineage` for a model file's metadata, a line each, where there are any.
+
+    Args:
+        detector: The model in the file.
+    """
+    lines = {"terms": terms_of(detector.provenance), "lineage": detector.provenance.get("lineage")}
+    return {name: "\n".join(map(str, texts)) for name, texts in lines.items() if texts}
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Build an ONNX graph node by node."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ OPSET, IR_VERSION = 17, 8
 class Graph:
     def __init__(self, float_type: type[np.floating] = np.float32, prefix: str = "") -> None:
         """A graph inside another needs a `prefix`, to keep its names apart."""
+        self.opset = OPSET
         self._float_type = float_type
         self._prefix = prefix
         self._nodes: list[onnx.NodeProto] = []
@@ -55,7 +57,7 @@ class Graph:
         """The last node's result becomes `scores`, [rows, 2]."""
         model = helper.make_model(
             self.graph(input_name, input_shape, "scores", [rows, 2]),
-            opset_imports=[helper.make_opsetid("", OPSET)],
+            opset_imports=[helper.make_opsetid("", self.opset)],
             ir_version=IR_VERSION,
             producer_name="snoreml",
             producer_version=__version__,
@@ -64,3 +66,16 @@ class Graph:
         helper.set_model_props(model, {name: str(getattr(description, name)) for name in timing})
         onnx.checker.check_model(model)
         return bytes(model.SerializeToString())
+
+
+def with_notes(content: bytes, notes: Mapping[str, str]) -> bytes:
+    """An ONNX file with more metadata.
+
+    Args:
+        content: The file.
+        notes: Texts by their keys.
+    """
+    model = onnx.load_from_string(content)
+    for key, text in notes.items():
+        model.metadata_props.add(key=key, value=text)
+    return bytes(model.SerializeToString())

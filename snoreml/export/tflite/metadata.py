@@ -42,7 +42,14 @@ def _write(builder: flatbuffers.Builder, content: Any) -> int:
     return int(builder.EndObject())
 
 
-def audio_metadata(description: Description) -> bytes:
+def audio_metadata(description: Description, terms: str = "") -> bytes:
+    """The TFLITE_METADATA entry of a model file.
+
+    Args:
+        description: The model's.
+        terms: Its terms of use, for the `license` field.
+    """
+    stage = " after the context stage in manifest.json" if description.context else ""
     audio = {0: np.uint32(description.sample_rate), 1: np.uint32(1)}  # sample_rate, channels
     labels = {0: LABELS_FILE, 2: TENSOR_AXIS_LABELS}  # name, type
     # name, description, content, associated_files
@@ -50,9 +57,10 @@ def audio_metadata(description: Description) -> bytes:
     scores = {0: "scores", 1: "Probabilities.", 3: {0: FEATURE_PROPERTIES, 1: {}}, 6: [labels]}
     model = {
         0: f"snoreml {description.model}",
-        1: f"A snore scores {description.threshold:.6g} or more. Not a medical device.",
+        1: f"A snore scores {description.threshold:.6g} or more{stage}. Not a medical device.",
         2: __version__,
         3: [{2: [waveform], 3: [scores]}],  # the subgraph's inputs and outputs
+        **({5: terms} if terms else {}),
         7: MIN_PARSER_VERSION,
     }
     builder = flatbuffers.Builder()
