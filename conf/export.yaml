@@ -3,9 +3,12 @@ defaults:
   - target: rpi
   - _self_
 
-run: latest  # a run's id or name, latest, pretrained, or a bundle's folder
-output: null  # by default exports/RUN-TARGET
-threshold: null  # by default the run's own
+# The model: a run's id or name, latest, pretrained, an MLflow address, or a bundle's folder.
+run: latest
+# The bundle's folder: new, empty, or an earlier bundle. By default exports/RUN-TARGET.
+output: null
+# The threshold to store in the bundle. By default the run's own.
+threshold: null
 
 hydra:
   help:

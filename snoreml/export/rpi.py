@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from snoreml.export.classical import ClassicalDetector, export_classical
-from snoreml.export.ir import fold_network
+from snoreml.export.network import exportable_network
 from snoreml.export.onnx.host import export_host
-from snoreml.export.target import Samples, TargetReport
+from snoreml.export.target import Samples, TargetReport, UnsupportedModelError
 from snoreml.export.tflite.model import export_tflite
 from snoreml.models.detector import Detector
 from snoreml.runtime.listener.standalone import add_listener
@@ -22,6 +22,7 @@ python3 -m venv .venv && .venv/bin/pip install -r requirements.txt
 ```
 
 `listen.py --help` lists its options. To start it at boot, follow `snoreml-listener.service`.
+For the Bluetooth gadget, also run `.venv/bin/pip install 'bleak>=3.1'`.
 
 """
 MOTION_USAGE = """\
@@ -35,11 +36,16 @@ weighs each score by the sensor's motion, with the weights in `weights.npz`.
 
 def check_model(detector: Detector) -> None:
     if not isinstance(detector, ClassicalDetector):
-        fold_network(detector)
+        exportable_network(detector)
 
 
 def _export_network(detector: Detector, folder: Path, samples: Samples) -> TargetReport:
-    onnx, tflite = export_host(detector, folder, samples), export_tflite(detector, folder, samples)
+    onnx = export_host(detector, folder, samples)
+    try:
+        tflite = export_tflite(detector, folder, samples)
+    except UnsupportedModelError as error:
+        onnx["summary"].append(f"There is no model.tflite, which the Pi can do without: {error}")
+        return onnx
     return {
         "verification": onnx["verification"] | tflite["verification"],
         "usage": f"{onnx['usage']}\n{tflite['usage']}",

@@ -32,7 +32,7 @@ def enlivened(detector):
             module.weight.uniform_(0.5, 1.5)
             module.bias.uniform_(-0.3, 0.3)
     network.train()(waveforms)
-    logits, last = network.eval()(waveforms), network.layers[-1]
+    logits, last = network.eval()(waveforms), list(network.layers.children())[-1]
     last.bias.sub_(logits.mean()).mul_(1.5 / logits.std())
     last.weight.mul_(1.5 / logits.std())
     return detector
@@ -46,9 +46,10 @@ def lively(model, *overrides):
 
 
 def custom(make_layers, fft_samples=256, hop_samples=512):
-    """`make_layers()` takes a 20×12 image."""
+    """`make_layers()` gives a module, or a list of them, that takes a 20×12 image."""
     torch.manual_seed(0)
     features = SpectralSettings("log_mel", fft_samples, 200, 128, 12, 50.0, 3500.0, 1e-8)
     timing = {"window_samples": fft_samples + 19 * 128, "hop_samples": hop_samples}
-    layers = nn.Sequential(*make_layers())
+    layers = make_layers()
+    layers = layers if isinstance(layers, nn.Module) else nn.Sequential(*layers)
     return NeuralDetector(layers, features, sample_rate=8000, **timing)

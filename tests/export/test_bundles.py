@@ -1,5 +1,6 @@
 import copy
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -8,7 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import onnx
 import pytest
+from ai_edge_litert import schema_py_generated as schema
 from torch import nn
 
 from snoreml.common.errors import UserError
@@ -18,8 +21,10 @@ from snoreml.export.samples import manifest_samples
 from snoreml.export.tflite import model as tflite
 from snoreml.models.detector import load_detector, save_detector
 from snoreml.runtime.bundle import open_bundle
+from snoreml.runtime.listener import standalone
 from snoreml.tracking.runs import tracked_run
 from snoreml.tracking.store import list_runs
+from tests.context_stages import random_context
 from tests.detectors import untrained
 from tests.export.networks import lively, samples_for
 
@@ -60,6 +65,51 @@ def test_an_rpi_bundle_describes_itself_and_can_be_exported_again(snoreml):
     snoreml("export", f"run={folder}", "target=android", "output=phone")
     assert load_detector(Path("phone")).description == description
     assert not Path("mlflow.db").exists()
+
+
+def test_terms_and_lineage_are_in_the_card_the_manifest_and_every_model_file(snoreml):
+    terms, lineage = ["esc50: CC BY-NC 3.0", "mine: privé"], ["started from pretrained"]
+    slim(terms=terms, lineage=lineage)
+    notes = {"terms": "\n".join(terms), "lineage": lineage[0]}
+    for target in ("rpi", "android"):
+        snoreml("export", "run=slim", f"target={target}", f"output={target}")
+        manifest = json.loads(Path(target, "manifest.json").read_text())
+        assert (manifest["terms"], manifest["lineage"]) == (terms, lineage)
+        card = Path(target, "README.md").read_text("utf-8")
+        assert all(f"- {line}\n" in card for line in terms + lineage)
+        model = schema.ModelT.InitFromPackedBuf(Path(target, "model.tflite").read_bytes())
+        stored = {
+            item.name.decode(): bytes(model.buffers[item.buffer].data) for item in model.metadata
+        }
+        assert {name: stored[name].decode() for name in notes} == notes
+        for path in Path(target).rglob("*.onnx"):
+            assert {p.key: p.value for p in onnx.load(path).metadata_props}.items() > notes.items()
+    assert notes["terms"].encode() in stored["TFLITE_METADATA"]
+
+
+def test_a_context_stage_goes_into_the_manifest_and_the_card_says_where_it_runs(snoreml):
+    assert "raw scores" not in (slim() / "README.md").read_text("utf-8")
+    detector = copy.deepcopy(lively("snorenet"))
+    detector.description = replace(detector.description, context=random_context())
+    save_detector(detector, Path("staged"))
+    snoreml("export", "run=staged", "output=pi")
+    assert open_bundle(Path("pi")).description.context == random_context()
+    card = Path("pi/README.md").read_text("utf-8")
+    assert "raw scores" in card and Path("pi", re.search(r"`(\S+context.py)`", card)[1]).is_file()
+
+
+def test_the_listeners_copier_follows_every_form_of_import(tmp_path, monkeypatch):
+    sources = {
+        "a/b/entry": "import snoreml.plain, os\nfrom . import near\nfrom ..far import name",
+        "a/b/near": "def later():\n    import snoreml.a.b.deep.inner as inner",
+        **dict.fromkeys(("plain", "a/far", "a/__init__", "a/b/deep/inner", "unused"), ""),
+    }
+    paths = {name: tmp_path / "snoreml" / f"{name}.py" for name in sources}
+    for name, path in paths.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(sources[name])
+    monkeypatch.setattr(standalone, "_SOURCE_ROOT", tmp_path)
+    assert standalone._needed_files(["snoreml.a.b.entry"]) == {*paths.values()} - {paths["unused"]}
 
 
 def test_the_card_warns_of_generated_data_and_keeps_names_as_text():

@@ -8,6 +8,7 @@ from torch import nn
 
 from snoreml.export.fourier import two_stage_dft
 from snoreml.export.ir import fold_network
+from snoreml.export.network import exportable_network
 from snoreml.export.onnx.graph import can_share_work, stream_graph, window_graph
 from snoreml.export.target import UnsupportedModelError, score_each
 from snoreml.export.tflite.graph import tflite_graph
@@ -37,7 +38,7 @@ CUSTOM = {
 
 
 def assert_graphs_match(detector, folder):
-    network, description = fold_network(detector), detector.description
+    network, description = exportable_network(detector), detector.description
     windows = samples_for(detector).verification
     expected = detector.score_windows(windows)
     assert expected.std() > 0.1

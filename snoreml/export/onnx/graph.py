@@ -9,11 +9,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from onnx.compose import add_prefix_graph
 
 from snoreml.export import ir
 from snoreml.export.fourier import two_stage_dft
 from snoreml.export.ir import Network
+from snoreml.export.network import is_written, unknown_layer
 from snoreml.export.onnx.builder import Graph
+from snoreml.export.onnx.traced import TRACED_OPSET, Traced
 
 # Where ONNX's gates are among torch's.
 GATE_ORDER = {"gru": [1, 0, 2], "lstm": [0, 3, 1, 2]}
@@ -87,8 +90,20 @@ def _recurrent(add: Graph, layer: ir.Recurrent, sequence: str) -> str:
     return add("Squeeze", states, [1])
 
 
+def _traced(add: Graph, layer: Traced, images: str) -> str:
+    """Its graph takes one window, so it is run on each in turn."""
+    add.opset = TRACED_OPSET
+    each = add("Unsqueeze", add("Transpose", images, perm=[0, 1, 3, 2]), [1])
+    body = add_prefix_graph(layer.model.graph, "traced_")
+    return add("Reshape", add("Scan", each, body=body, num_scan_inputs=1), [-1, 1])
+
+
 def _layer(add: Graph, layer: ir.Layer, values: str) -> str:
     """Sequences are [frames, batch, units], as ONNX's recurrent operators want them."""
+    if isinstance(layer, Traced):
+        return _traced(add, layer, values)
+    if not is_written(layer):
+        raise unknown_layer(layer, "ONNX")
     match layer:
         case ir.Convolution():
             geometry: Any = {"strides": layer.stride[::-1], "pads": layer.padding[::-1] * 2}

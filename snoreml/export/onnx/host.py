@@ -4,9 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
-from snoreml.export.ir import fold_network
+from snoreml.export.network import exportable_network
+from snoreml.export.onnx.builder import with_notes
 from snoreml.export.onnx.graph import can_share_work, stream_graph, window_graph
-from snoreml.export.target import Samples, TargetReport, largest_difference, score_each
+from snoreml.export.target import (
+    Samples,
+    TargetReport,
+    largest_difference,
+    score_each,
+    weight_notes,
+)
 from snoreml.models.detector import Detector
 from snoreml.runtime.graphs import OnnxScorer, StreamScorer
 
@@ -36,8 +43,16 @@ same scores for its `n + 1` windows. It is faster, since they share their work.
 
 
 def export_host(detector: Detector, folder: Path, samples: Samples) -> TargetReport:
-    network, description = fold_network(detector), detector.description
-    (folder / ONNX_FILE).write_bytes(window_graph(network))
+    """Write model.onnx, and stream.onnx where windows can share work, and check them.
+
+    Args:
+        detector: A network.
+        folder: Where they go.
+        samples: The audio to check them on.
+    """
+    network, description = exportable_network(detector), detector.description
+    notes = weight_notes(detector)
+    (folder / ONNX_FILE).write_bytes(with_notes(window_graph(network), notes))
     windowed = OnnxScorer(description, folder / ONNX_FILE)
     expected = score_each(detector, samples.verification)
     difference = largest_difference(ONNX_FILE, score_each(windowed, samples.verification), expected)
@@ -49,7 +64,7 @@ def export_host(detector: Detector, folder: Path, samples: Samples) -> TargetRep
         "graphs": {"onnx": ONNX_FILE},
     }
     if can_share_work(network):
-        (folder / STREAM_FILE).write_bytes(stream_graph(network))
+        (folder / STREAM_FILE).write_bytes(with_notes(stream_graph(network), notes))
         # The end holds the silent, quiet and full-scale windows.
         audio = samples.recording[-STREAM_CHECK_WINDOWS * description.hop_samples :]
         audio = np.concatenate([samples.verification[0], audio])

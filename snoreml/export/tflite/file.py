@@ -1,10 +1,11 @@
 """Write a TFLite flatbuffer operator by operator, with LiteRT's own schema classes.
 
-TensorFlow's converter would round the feature tables along with the weights, and takes ten
-seconds to import.
+TensorFlow's converter would round the feature tables along with the weights, so it is given only
+the layers that we cannot write, and what it makes of them is copied in.
 """
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,12 +21,25 @@ FEWEST_SHRUNK_WEIGHTS = 1024
 OLD_OPERATOR_LIMIT = schema.BuiltinOperator.PLACEHOLDER_FOR_GREATER_OP_CODES
 # The first versions of these operators that take every form used here.
 OPERATOR_VERSIONS = {"DEQUANTIZE": 5, "CONV_2D": 6}
+# The schema asks this of every buffer, for runtimes that read weights in place.
+BUFFER_ALIGNMENT = 16
+# Operators whose second input is learnt weights, and the axis of its output channels.
+WEIGHT_AXES = {"CONV_2D": 0, "DEPTHWISE_CONV_2D": 3, "FULLY_CONNECTED": 0}
+OPERATOR_NAMES = {n: name for name, n in vars(schema.BuiltinOperator).items() if name.isupper()}
 
 
 @dataclass(frozen=True)
 class Value:
     index: int
     shape: tuple[int, ...]
+
+
+class _AlignedBuffer(schema.BufferT):
+    """The generated Python ignores the schema's `force_align`."""
+
+    def Pack(self, builder: flatbuffers.Builder) -> Any:
+        builder.Prep(BUFFER_ALIGNMENT, len(self.data))
+        return super().Pack(builder)
 
 
 def _filled(table: str, **fields: Any) -> Any:
@@ -52,6 +66,7 @@ class TfliteGraph:
         self._tensors: list[Any] = []
         self._operators: list[Any] = []
         self._operator_names: list[str] = []
+        self._versions = dict(OPERATOR_VERSIONS)
 
     def tensor(self, name: str, shape: Sequence[int], dtype: str = "float32") -> Value:
         kind = getattr(schema.TensorType, dtype.upper())
@@ -95,12 +110,10 @@ class TfliteGraph:
         values = [item if isinstance(item, Value) else self.constant(item) for item in inputs]
         name = f"{operator.lower()}_{len(self._tensors)}"
         result = self.tensor(name, shape or values[0].shape, dtype)
-        if operator not in self._operator_names:
-            self._operator_names.append(operator)
         self._operators.append(
             _filled(
                 "Operator",
-                opcodeIndex=self._operator_names.index(operator),
+                opcodeIndex=self._code_index(operator),
                 inputs=[value.index for value in values],
                 outputs=[result.index],
                 builtinOptionsType=getattr(schema.BuiltinOptions, options),
@@ -109,17 +122,79 @@ class TfliteGraph:
         )
         return result
 
+    def include(self, content: bytes, given: Value) -> Value:
+        """Copy in another TFLite file's operators, store its weights as ours, and give its output.
+
+        Args:
+            content: A float32 file with one subgraph, one input and one output.
+            given: What takes the place of its input.
+        """
+        model = schema.ModelT.InitFromPackedBuf(content)
+        (graph,) = model.subgraphs
+        # An input that is left out has the index -1.
+        placed = {(graph.inputs[0], None): given.index, (-1, None): -1}
+
+        def place(index: int, weight_axis: int | None = None) -> int:
+            if model.buffers[graph.tensors[index].buffer].data is None:
+                weight_axis = None
+            if (index, weight_axis) not in placed:
+                tensor = graph.tensors[index]
+                data = model.buffers[tensor.buffer].data
+                placed[index, weight_axis] = self._copied(tensor, data, weight_axis)
+            return placed[index, weight_axis]
+
+        for operator in graph.operators:
+            code = model.operatorCodes[operator.opcodeIndex]
+            name = OPERATOR_NAMES[max(code.builtinCode, code.deprecatedBuiltinCode)]
+            self._versions[name] = max(code.version, self._versions.get(name, 1))
+            axes = {1: WEIGHT_AXES.get(name)}
+            operator.inputs = [place(i, axes.get(n)) for n, i in enumerate(operator.inputs)]
+            operator.outputs = list(map(place, operator.outputs))
+            operator.opcodeIndex, operator.debugMetadataIndex = self._code_index(name), -1
+            self._operators.append(operator)
+        return Value(place(graph.outputs[0]), tuple(graph.tensors[graph.outputs[0]].shape))
+
+    def _copied(self, tensor: Any, data: Any, weight_axis: int | None) -> int:
+        if weight_axis is not None:
+            array = np.frombuffer(bytes(data), np.float32).reshape(tensor.shape)
+            return self.weights(array, weight_axis).index
+        copied = copy.copy(tensor)
+        copied.name = f"converted_{len(self._tensors)}"
+        copied.buffer = 0 if data is None else self._buffer(bytes(data))
+        self._tensors.append(copied)
+        return len(self._tensors) - 1
+
+    def _code_index(self, operator: str) -> int:
+        if operator not in self._operator_names:
+            self._operator_names.append(operator)
+        return self._operator_names.index(operator)
+
     def _buffer(self, content: bytes) -> int:
-        self._buffers.append(_filled("Buffer", data=np.frombuffer(content, np.uint8)))
+        self._buffers.append(_AlignedBuffer())
+        self._buffers[-1].data = np.frombuffer(content, np.uint8)
         return len(self._buffers) - 1
 
-    def serialise(self, waveform: Value, scores: Value, metadata: bytes | None = None) -> bytes:
+    def serialise(
+        self,
+        waveform: Value,
+        scores: Value,
+        metadata: bytes | None = None,
+        notes: Mapping[str, str] | None = None,
+    ) -> bytes:
+        """The file.
+
+        Args:
+            waveform: Its input.
+            scores: Its output.
+            metadata: What MediaPipe reads, from `audio_metadata`.
+            notes: Further metadata, as texts by their names.
+        """
         self._tensors[scores.index].name = "scores"
         codes = []
         for name in self._operator_names:
             code = getattr(schema.BuiltinOperator, name)
             both = {"builtinCode": code, "deprecatedBuiltinCode": min(code, OLD_OPERATOR_LIMIT)}
-            codes.append(_filled("OperatorCode", version=OPERATOR_VERSIONS.get(name, 1), **both))
+            codes.append(_filled("OperatorCode", version=self._versions.get(name, 1), **both))
         graph = _filled(
             "SubGraph",
             name="main",
@@ -129,9 +204,12 @@ class TfliteGraph:
             outputs=[scores.index],
         )
         model = _filled("Model", version=SCHEMA_VERSION, description="snoreml", subgraphs=[graph])
-        if metadata:
-            entry = _filled("Metadata", name="TFLITE_METADATA", buffer=self._buffer(metadata))
-            model.metadata = [entry]
+        entries = {name: text.encode() for name, text in (notes or {}).items()}
+        model.metadata = [
+            _filled("Metadata", name=name, buffer=self._buffer(content))
+            for name, content in {"TFLITE_METADATA": metadata, **entries}.items()
+            if content
+        ]
         model.operatorCodes, model.buffers = codes, self._buffers
         builder = flatbuffers.Builder()
         builder.Finish(model.Pack(builder), file_identifier=b"TFL3")

@@ -4,6 +4,7 @@ Images are [1, frames, bands, channels], sequences [frames, units] and vectors [
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from ai_edge_litert import schema_py_generated as schema
 
 from snoreml.export import ir
 from snoreml.export.ir import Network
+from snoreml.export.network import is_written, unknown_layer
+from snoreml.export.onnx.traced import Traced
+from snoreml.export.tflite.converter import convert
 from snoreml.export.tflite.file import TfliteGraph, Value
 
 
@@ -112,6 +116,10 @@ def _recurrent(add: TfliteGraph, layer: ir.Recurrent, sequence: Value) -> Value:
 
 
 def _layer(add: TfliteGraph, layer: ir.Layer, values: Value) -> Value:
+    if isinstance(layer, Traced):
+        return add.include(convert(layer.model), _reshape(add, values, 1, *layer.input_shape))
+    if not is_written(layer):
+        raise unknown_layer(layer, "TFLite")
     match layer:
         case ir.Convolution():
             values = _convolution(add, layer, values)
@@ -136,9 +144,19 @@ def _layer(add: TfliteGraph, layer: ir.Layer, values: Value) -> Value:
 
 
 def tflite_graph(
-    network: Network, weights: str = "float32", metadata: bytes | None = None
+    network: Network,
+    weights: str = "float32",
+    metadata: bytes | None = None,
+    notes: Mapping[str, str] | None = None,
 ) -> bytes:
-    """[1, window_samples] -> [1, 2]"""
+    """[1, window_samples] -> [1, 2]
+
+    Args:
+        network: From `exportable_network`.
+        weights: The type that they are stored in: float32, float16 or int8.
+        metadata: What MediaPipe reads, from `audio_metadata`.
+        notes: Further metadata, as texts by their names.
+    """
     add = TfliteGraph(weights)
     waveform = add.tensor("waveform", (1, network.description.window_samples))
     values = _features(add, network, waveform)
@@ -146,4 +164,4 @@ def tflite_graph(
         values = _layer(add, layer, values)
     logits = add("PAD", [values, [[0, 0], [1, 0]]], (1, 2))
     scores = add("SOFTMAX", [logits], options="SoftmaxOptions", beta=1.0)
-    return add.serialise(waveform, scores, metadata)
+    return add.serialise(waveform, scores, metadata, notes)

@@ -3,8 +3,18 @@
 from pathlib import Path
 
 from snoreml.common.errors import unknown_choice
-from snoreml.export.ir import fold_network
-from snoreml.export.target import TOLERANCE, Samples, TargetReport, largest_difference, score_each
+from snoreml.export.network import exportable_network
+from snoreml.export.onnx.traced import Traced
+from snoreml.export.target import (
+    TOLERANCE,
+    Samples,
+    TargetReport,
+    UnsupportedModelError,
+    largest_difference,
+    score_each,
+    weight_notes,
+)
+from snoreml.export.tflite.converter import ConversionError, missing_operators
 from snoreml.export.tflite.graph import tflite_graph
 from snoreml.export.tflite.metadata import append_labels, audio_metadata
 from snoreml.models.detector import Detector
@@ -22,6 +32,17 @@ returns `[1, 2]`: other, snore. The features are inside, and it uses built-in op
 """
 
 
+def check_tflite(detector: Detector) -> None:
+    """Raise UnsupportedModelError unless `export_tflite` takes this kind of model.
+
+    Args:
+        detector: Trained or not.
+    """
+    first = exportable_network(detector).layers[0]
+    if isinstance(first, Traced) and (missing := missing_operators(first.model)):
+        raise UnsupportedModelError(f"its {', '.join(missing)} cannot be converted to TFLite")
+
+
 def export_tflite(
     detector: Detector,
     folder: Path,
@@ -29,11 +50,25 @@ def export_tflite(
     weights: str = "float32",
     with_metadata: bool = False,
 ) -> TargetReport:
+    """Write model.tflite and check it. Raises UnsupportedModelError where there can be none.
+
+    Args:
+        detector: A network.
+        folder: Where it goes.
+        samples: The audio to check it on.
+        weights: The type that they are stored in: float32, float16 or int8.
+        with_metadata: Whether to add the audio metadata and labels that MediaPipe needs.
+    """
     if weights not in TOLERANCES:
         raise unknown_choice("target.weights", weights, TOLERANCES)
     description, path = detector.description, folder / TFLITE_FILE
-    metadata = audio_metadata(description) if with_metadata else None
-    path.write_bytes(tflite_graph(fold_network(detector), weights, metadata))
+    check_tflite(detector)
+    notes = weight_notes(detector)
+    metadata = audio_metadata(description, notes.get("terms", "")) if with_metadata else None
+    try:
+        path.write_bytes(tflite_graph(exportable_network(detector), weights, metadata, notes))
+    except ConversionError as error:
+        raise UnsupportedModelError(f"TensorFlow's converter refused it ({error})") from error
     if with_metadata:
         append_labels(path, description)
     scores = score_each(TfliteScorer(description, path), samples.verification)
