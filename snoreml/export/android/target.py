@@ -3,10 +3,9 @@
 from pathlib import Path
 
 from snoreml.export.android.app import write_app
-from snoreml.export.ir import fold_network
 from snoreml.export.target import Samples, TargetReport, refuse_motion
 from snoreml.export.tflite.metadata import LABELS_FILE
-from snoreml.export.tflite.model import TFLITE_FILE, export_tflite
+from snoreml.export.tflite.model import TFLITE_FILE, check_tflite, export_tflite
 from snoreml.models.detector import Detector
 
 # Where, in a bundle, the author of another app starts reading.
@@ -33,7 +32,7 @@ metrics to Google. Give it one window every hop: its own tiling of a long clip m
 
 def check_model(detector: Detector) -> None:
     refuse_motion(detector)
-    fold_network(detector)
+    check_tflite(detector)
 
 
 def export_android(
