@@ -262,6 +262,15 @@ def _reshape(x: Tensor, shape: Any, allowzero: int = 0) -> Tensor:
     return tf.reshape(x, sizes)
 
 
+def _transpose(x: Tensor, perm: Sequence[int]) -> Tensor:
+    if len(perm) <= 4:
+        return tf.transpose(x, perm)
+    # The converter fails on the five axes of torch's attention, unless those of size 1 are dropped.
+    order = [axis for axis in perm if x.shape[axis] > 1]
+    squeezed = tf.transpose(tf.squeeze(x), np.argsort(np.argsort(order)))
+    return tf.reshape(squeezed, [x.shape[axis] for axis in perm])
+
+
 def _unsqueeze(x: Tensor, axes: Any) -> Tensor:
     return tf.reshape(x, np.expand_dims(np.empty(x.shape), np.ravel(axes).tolist()).shape)
 
@@ -385,7 +394,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "Squeeze": lambda x, axes=None: tf.squeeze(x, axes if axes is None else axes.ravel().tolist()),
     "Tile": lambda x, counts: tf.tile(x, counts),
     "TopK": _top_k,
-    "Transpose": lambda x, perm=None: tf.transpose(x, perm),
+    "Transpose": _transpose,
     "Unsqueeze": _unsqueeze,
     "Where": lambda condition, yes, no: tf.where(condition, yes, no),
 }
