@@ -31,14 +31,19 @@ def _data_url(audio: Floats) -> str:
     return "data:audio/wav;base64," + base64.b64encode(content.getvalue()).decode()
 
 
+def _span(snore: Snore, offset_s: float) -> tuple[float, float]:
+    end_s = min(snore.end_s + CONTEXT_S, snore.start_s + LONGEST_S)
+    return snore.start_s - CONTEXT_S - offset_s, end_s - offset_s
+
+
 def playable_snores(recording: Recording, count: int) -> list[tuple[Snore, str]]:
     """Each snore with a `data:` URL of its sound. This decodes the recording a second time."""
     if count < 1 or not recording.snores:
         return []
-    snores = _chosen(recording.snores, count)
-    spans_s = [
-        (snore.start_s - CONTEXT_S, min(snore.end_s + CONTEXT_S, snore.start_s + LONGEST_S))
-        for snore in snores
-    ]
-    clips = excerpts(recording.path, SAMPLE_RATE, spans_s)
-    return [(snore, _data_url(clip)) for snore, clip in zip(snores, clips, strict=True)]
+    chosen, playable = _chosen(recording.snores, count), []
+    for part in recording.files:
+        snores = [one for one in chosen if 0 <= one.start_s - part.offset_s < part.duration_s]
+        spans_s = [_span(snore, part.offset_s) for snore in snores]
+        clips = excerpts(part.path, SAMPLE_RATE, spans_s, recording.channel)
+        playable += zip(snores, map(_data_url, clips), strict=True)
+    return playable

@@ -1,110 +1,134 @@
 """What a report says of one recording, gathered while its audio streams past."""
 
-from array import array
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from snoreml.night.health import HealthCheck
+from snoreml.runtime.audio.notes import DecodingNotes
 from snoreml.runtime.description import Floats
 from snoreml.runtime.events import Event
+from snoreml.runtime.levels import LEVEL_STEP_S, SILENCE_DB, LevelMeter, decibels
+from snoreml.runtime.recording import (
+    EPISODE_MAX_GAP_S,
+    EPISODE_MIN_SNORES,
+    LEVEL_SLICES,
+    TIMELINE_BINS,
+    Part,
+    Recording,
+    Snore,
+    typical_loudness_db,
+)
+from snoreml.runtime.spans import merged, within
 
-LEVEL_STEP_S = 0.25
-SILENCE_DB = -100.0
-TIMELINE_BINS = 96
-EPISODE_MAX_GAP_S = 30.0
-EPISODE_MIN_SNORES = 3
-
-
-@dataclass(frozen=True, slots=True)
-class Snore:
-    start_s: float
-    end_s: float
-    score: float
-    above_room_db: float
-
-
-@dataclass(frozen=True)
-class Recording:
-    name: str
-    path: Path
-    duration_s: float
-    snores: list[Snore]
-    # The mean sound level over the room's, in equal slices of the recording.
-    levels_db: Floats
-
-    @property
-    def snoring_s(self) -> float:
-        return sum(snore.end_s - snore.start_s for snore in self.snores)
-
-    @property
-    def share(self) -> float:
-        return self.snoring_s / self.duration_s if self.duration_s else 0.0
-
-    @property
-    def snores_per_hour(self) -> float:
-        return 3600 * len(self.snores) / self.duration_s if self.duration_s else 0.0
-
-    @property
-    def episodes(self) -> list[list[Snore]]:
-        runs: list[list[Snore]] = []
-        for snore in self.snores:
-            if not runs or snore.start_s - runs[-1][-1].end_s > EPISODE_MAX_GAP_S:
-                runs.append([])
-            runs[-1].append(snore)
-        return [run for run in runs if len(run) >= EPISODE_MIN_SNORES]
-
-
-def typical_loudness_db(snores: Iterable[Snore]) -> float:
-    return float(np.median([snore.above_room_db for snore in snores]))
-
-
-def _decibels(power: Floats) -> Floats:
-    return 10 * np.log10(np.maximum(power, 10 ** (SILENCE_DB / 10)))
+__all__ = [
+    "EPISODE_MAX_GAP_S",
+    "EPISODE_MIN_SNORES",
+    "LEVEL_STEP_S",
+    "SILENCE_DB",
+    "TIMELINE_BINS",
+    "Collector",
+    "Recording",
+    "Snore",
+    "by_file",
+    "typical_loudness_db",
+]
 
 
 class Collector:
-    """Keeps four sound levels a second (half a megabyte a night), and no audio."""
+    """Keeps the sound levels and the signs of a bad recording, and no audio.
+
+    Args:
+        sample_rate: That of the audio, in Hz.
+    """
 
     def __init__(self, sample_rate: int) -> None:
-        self._sample_rate = sample_rate
-        self._step = max(1, round(LEVEL_STEP_S * sample_rate))
-        self._powers = array("f")
-        self._rest: Floats = np.empty(0, np.float32)
+        self._meter, self._health = LevelMeter(sample_rate), HealthCheck(sample_rate)
 
     def push(self, audio: Floats) -> None:
-        """Take the next block, of any length."""
-        missing = -len(self._rest) % self._step
-        self._rest = np.concatenate([self._rest, audio[:missing]])
-        if len(audio) < missing:
-            return
-        whole = len(audio) - (len(audio) - missing) % self._step
-        for part in (self._rest, audio[missing:whole]):
-            steps = part.reshape(-1, self._step)
-            # Less the mean, because some microphones add a constant offset.
-            power = np.einsum("ij,ij->i", steps, steps) / self._step - steps.mean(axis=1) ** 2
-            self._powers.extend(power.tolist())
-        self._rest = audio[whole:].copy()
+        """Take the next block.
 
-    def finish(self, name: str, path: Path, events: Iterable[Event]) -> Recording:
-        """`name` is what the report calls the recording; `path` is read only for clips."""
-        duration_s = (len(self._powers) * self._step + len(self._rest)) / self._sample_rate
-        powers = np.array(self._powers, np.float32)
-        if len(self._rest) or not len(powers):
-            powers = np.append(powers, np.float32(self._rest.var() if len(self._rest) else 0))
-        levels_db = _decibels(powers)
-        # Digital silence is padding or a muted microphone, not the room.
-        audible = levels_db[levels_db > SILENCE_DB + 1]
-        room_db = float(np.percentile(audible, 10)) if len(audible) else SILENCE_DB
-        steps_per_s = self._sample_rate / self._step
+        Args:
+            audio: Mono, of any length.
+        """
+        for steps, powers in self._meter.push(audio):
+            self._health.push(steps, powers)
 
-        def measured(event: Event) -> Snore:
-            first = min(int(event.start_s * steps_per_s), len(levels_db) - 1)
-            peak_db = float(levels_db[first : int(event.end_s * steps_per_s) + 1].max())
-            return Snore(event.start_s, event.end_s, event.score, max(0.0, peak_db - room_db))
+    def skip_to(self, time_s: float) -> None:
+        """Pass over a gap between two files.
 
-        slices = np.array_split(powers, min(len(powers), 3 * TIMELINE_BINS))
-        envelope_db = _decibels(np.array([part.mean() for part in slices])) - room_db
-        snores = [measured(event) for event in events]
-        return Recording(name, path, duration_s, snores, np.maximum(envelope_db, 0))
+        Args:
+            time_s: When the next one begins.
+        """
+        self._meter.skip_to(time_s)
+
+    def finish(
+        self, name: str, path: Path, events: Iterable[Event], notes: DecodingNotes | None = None
+    ) -> Recording:
+        """The findings.
+
+        Args:
+            name: What the report calls the recording.
+            path: Its file, which is read only for clips.
+            events: Its snores.
+            notes: Its gaps and its own sample rate.
+        """
+        meter, notes = self._meter, notes or DecodingNotes()
+        powers, room_db = meter.powers(), meter.room_db()
+        snores = [
+            Snore(e.start_s, e.end_s, e.score, max(0, meter.peak_db(e.start_s, e.end_s) - room_db))
+            for e in events
+        ]
+        slices = np.array_split(powers, min(len(powers), LEVEL_SLICES))
+        envelope_db = np.maximum(decibels(np.array([part.mean() for part in slices])) - room_db, 0)
+        silences = list(meter.silences)
+        if room_db == SILENCE_DB:
+            silences = [(0.0, meter.duration_s)]
+        elif silences and meter.duration_s - silences[-1][1] < meter.step_s:
+            silences[-1] = silences[-1][0], meter.duration_s
+        unheard = within(merged([*silences, *notes.gaps]), 0, meter.duration_s)
+        recording = Recording(
+            name, path, meter.duration_s, snores, envelope_db, gaps=notes.gaps, unheard=unheard
+        )
+        concerns = self._health.concerns(recording, decibels(powers), notes.sample_rate)
+        return replace(recording, concerns=concerns, channel=notes.channel)
+
+
+def _of_part(night: Recording, part: Part, snores: list[Snore], cut: bool) -> Recording:
+    from_s, to_s = part.offset_s, part.offset_s + part.duration_s
+    last_s = to_s if cut else np.inf
+    return replace(
+        night,
+        name=part.name,
+        path=part.path,
+        duration_s=part.duration_s,
+        snores=[
+            replace(one, start_s=one.start_s - from_s, end_s=min(one.end_s, last_s) - from_s)
+            for one in snores
+        ],
+        levels_db=night.levels_db[:0],
+        periods=within(night.periods, from_s, to_s),
+        gaps=within(night.gaps, from_s, to_s),
+        unheard=within(night.unheard, from_s, to_s),
+        start=night.start and night.start.after(from_s),
+        parts=[],
+    )
+
+
+def by_file(night: Recording, cut: bool = False) -> list[Recording]:
+    """Each file's share of a night, in its own times. A snore belongs to the file it starts in.
+
+    Args:
+        night: The findings of one or more files.
+        cut: End a snore that runs over a join with its file.
+    """
+    if len(night.files) == 1:
+        return [night]
+    starts_s = [snore.start_s for snore in night.snores]
+    edges = [*np.searchsorted(starts_s, [part.offset_s for part in night.parts]), len(starts_s)]
+    return [
+        _of_part(night, part, night.snores[edges[index] : edges[index + 1]], cut)
+        for index, part in enumerate(night.parts)
+    ]

@@ -34,8 +34,8 @@ def collected(blocks, events=SNORES, name="night.wav"):
 
 def test_figures():
     night = collected([hum()])
-    assert (night.duration_s, night.snoring_s, night.share) == (300, 12, 0.04)
-    assert night.snores_per_hour == 96
+    assert (night.duration_s, night.snoring_s, night.share) == (300, 12, 0.05)
+    assert (night.heard_s, night.snores_per_hour) == (240, 120)
     assert [len(episode) for episode in night.episodes] == [4, 3]
     assert [snore.above_room_db for snore in night.snores] == pytest.approx([20] * 8, abs=0.01)
 
@@ -73,7 +73,9 @@ def test_on_a_phone():
         assert page.locator("h2").first.inner_text() == NAME.replace("\udcff", "?")
         assert page.locator("img, script").count() == 0
         tiles = page.locator(".tiles b").all_inner_texts()
-        assert tiles == ["12 s", "96", "2", "+20 dB", "0 s", "0", "0", "–"]
+        assert tiles[:6] == ["12 s", "0 s", "120", "2", "+20 dB", "4 min"]
+        assert tiles[6:] == ["0 s", "0 s", "0", "0", "–", "4 min"]
+        assert "20% of it is digital silence" in page.locator(".doubt").first.inner_text()
         assert "not a diagnosis" in page.inner_text("footer")
         first_bar = page.locator(".bars rect").first
         assert float(first_bar.get_attribute("x")) == pytest.approx(100 * 10 / 300, abs=1)

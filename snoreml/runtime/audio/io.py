@@ -176,8 +176,12 @@ def is_audio(path: Path) -> bool:
     return path.is_file() and os.access(path, os.R_OK) and decoders.holds_sound(path)
 
 
-def audio_under(folder: Path) -> list[Path]:
-    """The audio files at any depth, sorted; possibly none."""
+def files_under(folder: Path) -> list[Path]:
+    """The files at any depth, sorted, without those in hidden folders.
+
+    Args:
+        folder: Where to look.
+    """
     found: list[Path] = []
     pending, visited, entries = [folder], {folder.resolve()}, 0
     while pending:
@@ -188,11 +192,16 @@ def audio_under(folder: Path) -> list[Path]:
                     f"{folder}: holds over {MAX_FOLDER_ENTRIES:,} files. Name a folder inside it."
                 )
             if not path.is_dir():
-                found += [path] if is_audio(path) else []
+                found.append(path)
             elif not is_hidden(path) and path.resolve() not in visited:  # links can form loops
                 visited.add(path.resolve())
                 pending.append(path)
     return sorted(found)
+
+
+def audio_under(folder: Path) -> list[Path]:
+    """The audio files at any depth, sorted; possibly none."""
+    return [path for path in files_under(folder) if is_audio(path)]
 
 
 def find_audio(file_or_folder: Path | str) -> list[Path]:

@@ -3,9 +3,7 @@
 from dataclasses import dataclass, field
 
 from snoreml.common.wording import count_text, duration_text
-
-# A start and an end, in seconds.
-Span = tuple[float, float]
+from snoreml.runtime.spans import Span, total_s
 
 
 @dataclass
@@ -28,7 +26,7 @@ def gaps_text(gaps: list[Span]) -> str:
     Args:
         gaps: One or more, in order.
     """
-    length = duration_text(max(1, sum(end_s - start_s for start_s, end_s in gaps)))
+    length = duration_text(max(1, total_s(gaps)))
     first = duration_text(gaps[0][0])
     if len(gaps) == 1:
         return f"a gap of {length}, {first} in"
