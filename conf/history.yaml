@@ -1,7 +1,10 @@
 defaults: [common, _self_]
 
+# Where the nights are logged.
 nights_folder: nights
+# Leave out the nights after this evening, such as 2026-03-14.
 date: null
+# Also write the nights to this file: a table if it is .csv, a report with timelines if .html.
 output: null
 
 hydra:
@@ -9,4 +12,5 @@ hydra:
     header: |
       Print the logged nights, and a bar graph of the last seven.
     footer: |
-      date=2026-03-14 leaves out later nights. output=nights.csv also writes them for a physician.
+      Example:
+        snoreml history date=2026-03-14 output=nights.csv

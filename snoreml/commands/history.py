@@ -6,7 +6,9 @@ from omegaconf import DictConfig
 from snoreml.common.files import write_text
 from snoreml.common.wording import count_text
 from snoreml.night.history import load_nights, nights_table, week_chart
+from snoreml.night.report import write_report
 from snoreml.runtime.listener.nights import nights_csv, parse_date
+from snoreml.runtime.listener.replay import recording_of
 
 
 def run(config: DictConfig) -> None:
@@ -22,5 +24,8 @@ def run(config: DictConfig) -> None:
     if config.output:
         path = Path(config.output)
         path = path if path.suffix and not path.is_dir() else path / "nights.csv"
-        write_text(path, nights_csv(nights))
+        if path.suffix.lower() in (".html", ".htm"):
+            write_report(path, [recording_of(night) for night in reversed(nights)], model="")
+        else:
+            write_text(path, nights_csv(nights))
         print(f"\nWrote {count_text(len(nights), 'night')} to {path}.")

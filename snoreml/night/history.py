@@ -38,14 +38,15 @@ def nights_table(nights: list[Night]) -> str:
             f"{night.evening:%a %Y-%m-%d}",
             f"{night.sessions[0].started:%H:%M}",
             duration_text(night.listened_s),
-            duration_text(night.snoring_s),
-            f"{night.share:.1%}",
             f"{night.snores:,}",
+            f"{duration_text(night.snore_sound_s)} ({night.snore_sound_share:.1%})",
+            f"{duration_text(night.snoring_s)} ({night.share:.1%})",
             "*" * night.is_unfinished,
         )
         for night in nights
     ]
-    table = aligned([("Night of", "From", "Listened", "Snoring", "Share", "Snores", ""), *rows])
+    headings = ("Night of", "From", "Heard", "Snores", "Snore sound", "Snoring periods", "")
+    table = aligned([headings, *rows])
     is_marked = any(night.is_unfinished for night in nights)
     return table + "\n* still running, or cut off by a fault, a kill or a power cut" * is_marked
 
@@ -61,7 +62,7 @@ def week_chart(nights: list[Night], last: date | None, encoding: str = "utf-8") 
     block = "█" if "█".encode(encoding, "ignore").decode(encoding) else "#"
     week = week_up_to(nights, last)
     highest_s = max([1.0, *(night.snoring_s for _, night in week if night)])
-    lines = [f"Snoring time in the seven nights up to {week[-1][0]}"]
+    lines = [f"Snoring periods in the seven nights up to {week[-1][0]}"]
     for day, night in week:
         bar = block * round(BAR_CHARACTERS * night.snoring_s / highest_s) if night else ""
         text = duration_text(night.snoring_s) if night else "no log"

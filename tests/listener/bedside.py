@@ -37,7 +37,7 @@ SNORES = [(10, 12), (15, 17), (20, 22)]
 def write_bundle(folder):
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "model.onnx").write_bytes(parser.parse_model(GRAPH).SerializeToString())
-    (folder / "checkpoint.json").write_text("{}")
+    write_json(folder / "checkpoint.json", {"format_version": 1, **DESCRIPTION.to_json()})
     files = {"model.onnx": sha256_of(folder / "model.onnx")}
     manifest = {"format_version": 1, "files": files, "graphs": {"onnx": "model.onnx"}}
     write_json(folder / "manifest.json", {**manifest, **DESCRIPTION.to_json()})

@@ -26,13 +26,16 @@ def test_a_file_is_logged_with_each_change_and_no_audio(snoreml, bundle):
     write_wav(Path("night.wav"), sound(), RATE)
     printed = snoreml("listen", f"run={bundle}", "input=night.wav", "start=2026-03-14T23:59:40Z")
     assert "2026-03-14 23:59:52  snoring\n2026-03-15 00:00:07  quiet\n" in printed
-    assert "Listened for 40 s: snoring for 15 s (37.5%), 3 snores." in printed
+    assert (
+        "3 snores in 40 s heard; snore sound 6 s (15.0%), snoring periods 15 s (37.5%)" in printed
+    )
     assert [(x["time"], x["snoring"]) for x in log_lines() if x["kind"] == "status"] == [
         ("2026-03-14T23:59:52.000+00:00", True),
         ("2026-03-15T00:00:07.000+00:00", False),
     ]
     assert [path.suffix for path in Path("nights").rglob("*")] == [".jsonl"]
-    assert "Sat 2026-03-14 23:59 40 s 15 s 37.5% 3" in " ".join(snoreml("history").split())
+    history = " ".join(snoreml("history").split())
+    assert "Sat 2026-03-14 23:59 40 s 3 6 s (15.0%) 15 s (37.5%)" in history
 
 
 def test_events_are_those_of_detect_and_names_are_no_formulas(snoreml, bundle):

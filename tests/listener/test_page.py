@@ -28,7 +28,7 @@ def test_a_night_from_the_page(bundle):
         assert page.url == listener.url
 
         rows, bars = page.locator("#nights tbody tr"), page.locator("#week b")
-        expect(rows.first).to_have_text("9 Mar2020, 23:008 h 00 min1 h 48 min22.5%")
+        expect(rows.first).to_have_text("9 Mar2020, 23:008 h 00 min0 s0.0%1 h 48 min22.5%")
         page.get_by_role("button", name="Show all 9").click()
         expect(rows).to_have_count(9)
         page.get_by_label("Last of the seven nights").fill("2020-03-05")
@@ -46,6 +46,10 @@ def test_a_night_from_the_page(bundle):
         page.get_by_role("button", name="Stop").click()
         expect(rows).to_have_count(10)
         assert (log_lines()[-1]["reason"], log_lines()[-1]["listened_s"]) == ("stopped", 14)
+        expect(page.locator("#timeline rect.loud").first).to_be_visible()
+        page.get_by_role("button", name="8 Mar").click()
+        expect(page.locator("#night-title")).to_have_text("Night of Sunday 8 March")
+        expect(page.locator("#timeline text").first).to_have_text("00:00")
 
         for address, shown_in, text in [
             ("<b>kitchen", "#refused", "'<b>kitchen' is not a Bluetooth address"),
@@ -77,6 +81,7 @@ def test_other_sites_and_bad_requests_change_nothing(bundle):
             ("api/gadget", b"[[[", {}, 400),
             ("api/gadget", {"address": 7}, {}, 400),
             ("api/nights?date=0001-01-01", None, {}, 400),
+            ("api/timeline?date=2020-01-01", None, {}, 400),
             ("../manifest.json", None, {}, 404),
             ("", None, {"Host": "localhost:8765", "Sec-Fetch-Site": "cross-site"}, 200),
         ]:
@@ -91,7 +96,7 @@ def test_with_a_token_all_data_needs_it(bundle, monkeypatch):
     monkeypatch.setenv("SNOREML_TOKEN", "a-long-enough-token")
     with listening(bundle, "input=-") as listener:
         wrong = {"Authorization": "Bearer a-long-enough-toke", "Cookie": "snoreml_token=00"}
-        for path in ("", "?token=guess", "api/status", "api/nights", "nights.csv"):
+        for path in ("", "?token=guess", "api/status", "api/nights", "api/timeline", "nights.csv"):
             assert listener.ask(path)[0] == listener.ask(path, **wrong)[0] == 401
         assert listener.ask("api/stop", {})[0] == 401
         right = {"Authorization": "Bearer a-long-enough-token", "Host": "pi.local:8765"}

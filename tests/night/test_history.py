@@ -20,8 +20,8 @@ def test_a_power_cut_after_midnight_leaves_one_night(snoreml):
     log_night("2026-03-15T02:10", 5, snoring_min=90, snores_s=[1, 5])
     log_night("2026-03-17T00:30", 2, snoring_min=60, ending=None)
     printed = words(snoreml("history", "output=for my doctor.csv"))
-    assert "Sat 2026-03-14 23:00 8 h 00 min 2 h 00 min 25.0% 4 Mon" in printed
-    assert "Mon 2026-03-16 00:30 2 h 00 min 1 h 00 min 50.0% 0 *" in printed
+    assert "Sat 2026-03-14 23:00 8 h 00 min 4 4 s (0.0%) 2 h 00 min (25.0%) Mon" in printed
+    assert "Mon 2026-03-16 00:30 2 h 00 min 0 0 s (0.0%) 1 h 00 min (50.0%) *" in printed
     assert f"Sat 14 2 h 00 min {'█' * 30} Sun 15 no log Mon 16 1 h 00 min {'█' * 15} " in printed
     assert Path("for my doctor.csv").read_text().splitlines()[1:] == [
         "2026-03-14,2026-03-14 23:00,2026-03-15 07:10,480.00,120.00,25.0,4,0.5,0.07,2,yes",

@@ -8,7 +8,7 @@ from typing import Any
 
 from snoreml.common.errors import UserError
 from snoreml.common.files import read_versioned_json, write_json
-from snoreml.common.wording import count_text, duration_text
+from snoreml.common.wording import duration_text
 from snoreml.runtime.description import Scorer
 from snoreml.runtime.events import Event
 from snoreml.runtime.listener.clock import SessionClock
@@ -17,6 +17,7 @@ from snoreml.runtime.listener.log import LogWriter
 from snoreml.runtime.listener.session import Session
 from snoreml.runtime.listener.settings import Settings
 from snoreml.runtime.listener.sources import Lost, Source
+from snoreml.runtime.recording import findings_text
 
 CHOICES_FILE = "listener.json"
 CHOICES_VERSION = 1
@@ -73,6 +74,7 @@ class Listener:
                 "started": f"{session.clock.time_at(0):%H:%M}",
                 "listened": duration_text(session.totals.listened_s),
                 "snoring": duration_text(session.totals.snoring_s),
+                "snore_sound": duration_text(session.totals.snore_sound_s),
                 "snores": session.totals.snores,
                 "level_db": round(session.level_db),
             }
@@ -115,12 +117,8 @@ class Listener:
             return
         session.close(reason)
         self._session, totals = None, session.totals
-        share = totals.snoring_s / totals.listened_s if totals.listened_s else 0
-        say(
-            f"Listened for {duration_text(totals.listened_s)}: snoring for "
-            f"{duration_text(totals.snoring_s)} ({share:.1%}), "
-            f"{count_text(totals.snores, 'snore')}."
-        )
+        measures = totals.snore_sound_s, totals.snoring_s, totals.listened_s
+        say(f"Finished: {findings_text(totals.snores, *measures)}.")
         if self.settings.output:
             is_file = self.settings.input not in (None, "-")
             name = Path(str(self.settings.input) if is_file else session.log.path).name

@@ -10,6 +10,7 @@ from pathlib import Path
 from snoreml.common.errors import UserError
 from snoreml.runtime.listener.clock import night_of
 from snoreml.runtime.listener.log import LoggedSession, read_session
+from snoreml.runtime.recording import share_of
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,12 @@ class Night:
 
     @property
     def share(self) -> float:
-        return self.snoring_s / self.listened_s
+        """The snoring periods' share of the time heard."""
+        return share_of(self.snoring_s, self.listened_s)
+
+    @property
+    def snore_sound_share(self) -> float:
+        return share_of(self.snore_sound_s, self.listened_s)
 
     @property
     def is_unfinished(self) -> bool:

@@ -8,13 +8,19 @@ import numpy as np
 
 from snoreml.runtime.description import Floats, Scorer
 from snoreml.runtime.events import Event, EventStream
+from snoreml.runtime.levels import LevelMeter, decibels
 from snoreml.runtime.listener.clock import SessionClock
 from snoreml.runtime.listener.log import LogWriter, Totals
 from snoreml.runtime.listener.recorder import Recorder
 from snoreml.runtime.listener.status import SnoringStatus
+from snoreml.runtime.spans import total_s, within
 from snoreml.runtime.stream import ScoreStream
 
 HEARTBEAT_S = 15.0
+SILENT_MICROPHONE = (
+    "The microphone gives only digital silence, which does not count as listening. "
+    "Check that it is not muted."
+)
 
 
 @dataclass
@@ -48,6 +54,10 @@ class Session:
         self._stretch: _Stretch | None = None
         self._lost_because: str | None = None
         self._noted_s = 0.0
+        # The time that audio came, silent or not.
+        self._attended_s = 0.0
+        self._meter = LevelMeter(scorer.description.sample_rate)
+        self._room_noted_s = 0.0
 
     @property
     def is_deaf(self) -> bool:
@@ -57,13 +67,17 @@ class Session:
     def problems(self) -> list[str]:
         recorder = stretch.recorder if (stretch := self._stretch) else None
         unwritten = self.log.problem and f"{self.log.problem} The log waits in memory."
-        return [p for p in (self._lost_because, unwritten, recorder and recorder.problem) if p]
+        silences = self._meter.silences
+        is_silent = stretch and silences and silences[-1][1] >= self.totals.at_s - 1
+        unheard = self._lost_because or (SILENT_MICROPHONE if is_silent else None)
+        return [p for p in (unheard, unwritten, recorder and recorder.problem) if p]
 
     def hear(self, audio: Floats) -> None:
         if not len(audio):
             return
         stretch = self._stretch = self._stretch or self._begin_stretch()
         self.level_db = float(10 * np.log10(max(float(audio.var()), 1e-10)))
+        self._meter.push(audio)
         scores = stretch.scores.push(audio)
         self._count(stretch, stretch.events.push(scores))
         for second, is_snoring in stretch.status.push(stretch.events.corrected_scores):
@@ -118,11 +132,14 @@ class Session:
 
     def _skip_gap(self) -> None:
         self.totals.at_s = max(self.totals.at_s, self.clock.elapsed_s)
+        self._meter.skip_to(self.totals.at_s)
 
     def _advance(self, at_s: float) -> None:
         step_s = max(0.0, at_s - self.totals.at_s)
         self.totals.at_s += step_s
-        self.totals.listened_s += step_s
+        self._attended_s += step_s
+        silent_s = total_s(within(self._meter.silences, 0, self.totals.at_s))
+        self.totals.listened_s = max(0.0, self._attended_s - silent_s)
         self.totals.snoring_s += step_s * self.is_snoring
 
     def _count(self, stretch: _Stretch, events: list[Event]) -> None:
@@ -131,7 +148,7 @@ class Session:
             self.snores.append(replace(event, start_s=start_s, end_s=end_s))
             self.totals.snores += 1
             self.totals.snore_sound_s += end_s - start_s
-            self.log.note_snore(self.snores[-1])
+            self.log.note_snore(self.snores[-1], self._meter.peak_db(start_s, end_s))
 
     def _change(self, at_s: float, is_snoring: bool) -> None:
         self._advance(at_s)
@@ -140,8 +157,18 @@ class Session:
         self._announce("snoring" if is_snoring else "quiet")
 
     def _note(self, kind: str, **details: object) -> None:
+        at_s = self.totals.at_s
+        for start_s, end_s in self._meter.silences:
+            if end_s > self._noted_s and start_s < at_s:
+                self.log.note_unheard((start_s, min(end_s, at_s)))
+        if at_s > self._noted_s:
+            power = self._meter.powers(self._noted_s, at_s).mean()
+            details["level_db"] = round(float(decibels(power)), 1)
+        # The room's level takes a pass over the whole night, and settles as the night goes on.
+        if kind == "end" or at_s > 1.25 * self._room_noted_s:
+            details["room_db"], self._room_noted_s = round(self._meter.room_db(), 1), at_s
         self.log.note(kind, self.totals, **details)
-        self._noted_s = self.totals.at_s
+        self._noted_s = at_s
 
     def _announce(self, text: str) -> None:
         self._say(f"{self.clock.time_at(self.totals.at_s):%Y-%m-%d %H:%M:%S}  {text}")

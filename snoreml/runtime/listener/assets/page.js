@@ -12,15 +12,17 @@ const STATES = {
 const STATUS_EVERY_MS = 1000;
 const NIGHTS_EVERY_MS = 60000;
 const NIGHTS_SHOWN = 7;
+const LIVE_FIGURES = ["listened", "snores", "snore_sound", "snoring"];
 
 const byId = (id) => document.getElementById(id);
 let isListening = false;
 let shownAddress;
 let chosenDate = "";
+let chosenNight = "";
 let showsEveryNight = false;
 let nightsShownAt = 0;
 
-// Everything from the listener enters the page as text, never as HTML.
+// Every name and message from the listener enters the page as text, never as HTML.
 function element(tag, ...children) {
   const made = document.createElement(tag);
   made.append(...children);
@@ -67,7 +69,7 @@ function showStatus({ state, session, gadget, problems, model, recording }) {
   write("switch", isListening ? "Stop" : "Start");
   byId("switch").classList.toggle("plain", isListening);
   byId("figures").hidden = !session;
-  for (const key of session ? ["listened", "snoring", "snores"] : []) write(key, session[key]);
+  for (const key of session ? LIVE_FIGURES : []) write(key, session[key]);
   const level = session ? (session.level_db + 70) / 55 : 0;
   byId("orb").style.setProperty("--level", Math.min(1, Math.max(0, level)));
   write("problems", problems.join("\n"));
@@ -93,8 +95,28 @@ function row(night) {
   const date = day(night.date, { day: "numeric", month: "short" });
   const more = day(night.date, isThisYear ? { weekday: "short" } : { year: "numeric" });
   const note = element("small", `${more}, ${night.started}`);
-  const figures = [night.listened, night.snoring, night.share].map((text) => element("td", text));
-  return element("tr", element("td", date, note), ...figures);
+  const opener = element("button", date);
+  opener.onclick = () => {
+    chosenNight = night.date;
+    showTimeline(night.date).then(() => byId("night").scrollIntoView(), showOffline);
+  };
+  return element(
+    "tr",
+    element("td", opener, note),
+    element("td", night.listened),
+    element("td", night.snore_sound, element("small", night.snore_sound_share)),
+    element("td", night.snoring, element("small", night.share)),
+  );
+}
+
+async function showTimeline(date) {
+  byId("night").hidden = !date;
+  if (!date) return;
+  const { html } = await ask(`/api/timeline?date=${date}`);
+  if (chosenNight && chosenNight !== date) return;
+  const title = day(date, { weekday: "long", day: "numeric", month: "long" });
+  write("night-title", `Night of ${title}`);
+  byId("timeline").innerHTML = html; // drawn from numbers alone
 }
 
 async function showNights() {
@@ -111,6 +133,8 @@ async function showNights() {
   byId("no-nights").hidden = nights.length > 0;
   write("more", shown.length < nights.length ? `Show all ${nights.length}` : "");
   write("left-out", problems.join("\n"));
+  if (!nights.some((night) => night.date === chosenNight)) chosenNight = "";
+  await showTimeline(chosenNight || nights[0]?.date);
 }
 
 function showOffline() {
