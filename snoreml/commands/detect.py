@@ -1,25 +1,27 @@
 """`snoreml detect`: find the snores in a recording or a folder of them."""
 
 import os
+import shlex
 import sys
 import warnings
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from omegaconf import DictConfig
+from omegaconf import DictConfig, ListConfig
 from tqdm import tqdm
 
+from snoreml.common.clock import parse_zone
 from snoreml.common.errors import DataWarning, UserError, unknown_choice
-from snoreml.common.files import write_json
-from snoreml.common.wording import count_text, duration_text
-from snoreml.night import corrections
-from snoreml.night.detection import Detection, detect_recording, open_tables
-from snoreml.night.report import write_report
-from snoreml.night.summary import summary
-from snoreml.runtime.audio.io import duration_s, find_audio, is_audio
-from snoreml.runtime.bundle import MANIFEST_FILE, open_bundle, read_manifest
-from snoreml.runtime.description import Floats, Scorer
+from snoreml.common.paths import PRETRAINED, pretrained_folder
+from snoreml.common.wording import count_text
+from snoreml.night import corrections, event_files
+from snoreml.night.diary import NotAddedError, add_to_history
+from snoreml.night.inputs import MotionFiles, find_recordings
+from snoreml.night.joining import NightFile, night_name, plan_nights, starting_at
+from snoreml.night.results import Results, detect_nights, write_results
+from snoreml.runtime.description import Description
+from snoreml.runtime.listener.log import check_writable
+from snoreml.runtime.recording import Recording, findings_text
 from snoreml.tracking.references import ResolvedRun, resolve_run
 
 MOST_DEFAULT_THREADS = 4
@@ -34,6 +36,7 @@ ALIGNMENT_KEYS = (
     "encoding",
 )
 PROGRESS_FORMAT = "{l_bar}{bar}| {n:.0f}/{total:.0f} s of audio [{elapsed}<{remaining}]"
+_SWITCH = {"true": True, "false": False}
 
 
 def _whole_number(config: DictConfig, key: str, least: int) -> int:
@@ -43,6 +46,23 @@ def _whole_number(config: DictConfig, key: str, least: int) -> int:
     return value
 
 
+def _switch(config: DictConfig, key: str, default: str = "false") -> bool | None:
+    """None for `auto`. The command line passes some keys on as text."""
+    choices = dict.fromkeys([*_SWITCH, default])
+    if (given := str(config.get(key, default)).lower()) not in choices:
+        raise unknown_choice(key, config[key], choices)
+    return _SWITCH.get(given)
+
+
+def _formats(config: DictConfig) -> list[str]:
+    given = config.get("formats") or []
+    names = given if isinstance(given, ListConfig | list) else str(given).split(",")
+    formats = [str(name).strip().lower().removesuffix("+") for name in names]
+    if unknown := [name for name in formats if name not in event_files.FORMATS]:
+        raise unknown_choice("format", unknown[0], event_files.FORMATS)
+    return formats
+
+
 def _threads(config: DictConfig) -> int:
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     if config.threads is None:
@@ -50,148 +70,155 @@ def _threads(config: DictConfig) -> int:
     return min(cores, _whole_number(config, "threads", 1))
 
 
-def _open_scorer(reference: str, threads: int) -> tuple[ResolvedRun, Scorer, bool]:
-    """Also returns whether the model was trained on generated data."""
-    if reference not in ("latest", "pretrained") and os.path.isfile(Path(reference, MANIFEST_FILE)):
-        read_manifest(Path(reference))  # names what a damaged bundle lacks
-    source = resolve_run(reference)
-    if source.run_id is None:
-        generated = read_manifest(source.folder).get("generated_data")
-        return source, open_bundle(source.folder, threads), bool(generated)
-    detector = source.detector()
-    if torch := sys.modules.get("torch"):
-        torch.set_num_threads(threads)
-    return source, detector, bool(detector.provenance.get("generated"))
+def _reference(source: ResolvedRun) -> str:
+    """What `run=` takes to open this model again, from any folder."""
+    is_shipped = source.name in PRETRAINED and source.folder == pretrained_folder(source.name)
+    return source.run_id or (source.name if is_shipped else str(source.folder))
 
 
-def _recordings(given: Path, output: Path) -> dict[str, Path]:
-    """By the names that the results call them. The clips of an earlier run are no recordings."""
-    paths = find_audio(given)
-    if not given.is_dir():
-        return {given.name: given}
-    clips = (output / corrections.FOLDER_NAME).resolve()
-    if not given.resolve().is_relative_to(clips):
-        paths = [path for path in paths if clips not in path.parent.resolve().parents]
-    return {path.relative_to(given).as_posix(): path for path in paths}
-
-
-def _check_motion(config: DictConfig, scorer: Scorer) -> None:
-    model = scorer.description.model
-    if config.motion is not None and not os.path.exists(config.motion):
-        raise UserError(f"{config.motion}: no such file or folder. Check motion=.")
-    if config.motion is not None and not scorer.description.uses_motion:
-        warnings.warn(f"{model} takes no motion, so motion= is unused.", DataWarning, stacklevel=1)
-    elif config.motion is None and scorer.description.uses_motion:
-        message = f"{model} was trained with a motion sensor, and has none here. Add motion=FILE."
-        warnings.warn(message, DataWarning, stacklevel=1)
-
-
-def _motion(config: DictConfig, scorer: Scorer, name: str, audio_file: Path) -> Floats | None:
-    if config.motion is None or not scorer.description.uses_motion:
+def _motion(config: DictConfig, description: Description) -> MotionFiles | None:
+    model = description.model
+    if config.motion is None:
+        if description.uses_motion:
+            message = f"{model} was trained with a motion sensor, and has none here."
+            warnings.warn(f"{message} Add motion=FILE.", DataWarning, stacklevel=1)
         return None
-    from snoreml.runtime.motion.alignment import motion_for_audio
-
-    motion_file = Path(config.motion)
-    if motion_file.is_dir():
-        beside = list((motion_file / name).parent.glob("*"))
-        found = [path for path in beside if path.stem == f"{audio_file.stem}.motion"]
-        found = found or [p for p in beside if p.stem == audio_file.stem and not is_audio(p)]
-        if len(found) != 1:
-            raise UserError(
-                f"{audio_file}: {motion_file} has {count_text(len(found), 'motion file')} of that "
-                f"name. Give it one, such as {Path(name).with_suffix('.motion.csv')}."
-            )
-        motion_file = found[0]
-    return motion_for_audio(motion_file, audio_file, **{key: config[key] for key in ALIGNMENT_KEYS})
+    if not os.path.exists(config.motion):
+        raise UserError(f"{config.motion}: no such file or folder. Check motion=.")
+    if not description.uses_motion:
+        warnings.warn(f"{model} takes no motion, so motion= is unused.", DataWarning, stacklevel=1)
+        return None
+    return MotionFiles(Path(config.motion), {key: config[key] for key in ALIGNMENT_KEYS})
 
 
-def _stated_s(path: Path) -> float:
-    with suppress(UserError, OSError):
-        return duration_s(path) or 0.0
-    return 0.0
+def _nights(config: DictConfig) -> list[list[NightFile]]:
+    recordings = find_recordings(Path(config.input), Path(config.output), _channel(config))
+    zone = parse_zone(config.timezone)
+    nights = plan_nights(recordings, _switch(config, "join", "auto"), zone)
+    if config.start is None:
+        return nights
+    if len(nights) > 1:
+        message = (
+            f"start= is taken for each of the {len(nights)} recordings in {config.input}. "
+            "If they are the parts of one night, add join=true."
+        )
+        warnings.warn(message, DataWarning, stacklevel=1)
+    return [starting_at(files, str(config.start), zone) for files in nights]
 
 
-def _detect_all(
-    config: DictConfig, scorer: Scorer, recordings: dict[str, Path]
-) -> tuple[list[Detection], dict[str, str]]:
-    detections, unreadable = [], {}
-    total_s = sum(map(_stated_s, recordings.values())) or 1.0
-    with (
-        open_tables(Path(config.output)) as tables,
-        tqdm(total=total_s, desc="Detecting", bar_format=PROGRESS_FORMAT, leave=False) as bar,
-    ):
+def _channel(config: DictConfig) -> str | None:
+    return None if config.get("channel") is None else str(config.channel)
+
+
+def _history_folder(config: DictConfig, nights: list[list[NightFile]]) -> Path | None:
+    if not _switch(config, "history"):
+        return None
+    if not any(files[0].start and files[0].start.is_dated for files in nights):
+        raise UserError(
+            f"{night_name(nights[0])}: the history needs the date and time at which it began. "
+            "Add start=2026-03-14T23:05, or put them in the file's name."
+        )
+    folder = Path(str(config.nights_folder))
+    check_writable(folder)
+    return folder
+
+
+def _describe(night: Recording) -> str:
+    name = night.name.encode(errors="replace").decode()
+    facts = [f"one night in {len(night.files):,} files"] * (len(night.files) > 1)
+    facts += [f"from {night.start}"] * bool(night.start)
+    facts += [f"channel {night.channel}"] * bool(night.channel)
+    findings = findings_text(len(night.snores), night.snoring_s, night.periods_s, night.heard_s)
+    return f"{name} ({', '.join(facts)}): {findings}" if facts else f"{name}: {findings}"
+
+
+def _print_findings(nights: list[Recording]) -> None:
+    for night in nights[:LISTED_RECORDINGS]:
+        print(f"  {_describe(night)}")
+    if len(nights) > LISTED_RECORDINGS:
+        snores = count_text(sum(len(night.snores) for night in nights), "snore")
+        more = count_text(len(nights) - LISTED_RECORDINGS, "more recording")
+        print(f"  … and {more}; {snores} in all")
+
+
+def _add_to_history(folder: Path, nights: list[Recording], model: str) -> None:
+    for night in nights:
+        try:
+            replaces = add_to_history(folder, night, model)
+        except NotAddedError as error:
+            warnings.warn(str(error), DataWarning, stacklevel=1)
+        else:
+            done = "Replaced" if replaces else "Added"
+            print(f"{done} the night from {night.start} in the history in {folder}.")
+
+
+def _write_extras(
+    config: DictConfig, results: Results, formats: list[str], description: Description
+) -> None:
+    if formats:
+        folder = Path(config.output) / event_files.FOLDER_NAME
+        event_files.write_event_files(folder, results.nights, formats, description.sample_rate)
+        print(f"Wrote the events for {', '.join(formats)} to {folder}.")
+    if _switch(config, "corrections"):
+        folder = Path(config.output) / corrections.FOLDER_NAME
+        found = [file for detection in results.detections for file in detection.for_corrections()]
+        corrections.write_corrections(folder, found, description)
+        print(f"Wrote labels and clips to {folder}. Its README.md says how to correct them.")
+
+
+def _checked_output(config: DictConfig) -> Path:
+    for key in ("input", "output", "run"):
+        if not isinstance(config[key], str) or not config[key]:
+            raise UserError(f"{key} is {config[key]!r}. Give one name or path.")
+    output = Path(config.output)
+    if output.exists() and not output.is_dir():
+        raise UserError(f"{output}: a file, not a folder. Give output= a folder.")
+    if _switch(config, "corrections"):
+        corrections.check_unused(output / corrections.FOLDER_NAME)
+    return output
+
+
+def run(config: DictConfig) -> None:
+    output, clips = _checked_output(config), _whole_number(config, "clips", 0)
+    formats, nights = _formats(config), _nights(config)
+    history_folder = _history_folder(config, nights)
+    source = resolve_run(config.run)
+    scorer = source.scorer(_threads(config))
+    if config.threshold is not None:
+        scorer.description = replace(scorer.description, threshold=config.threshold)
+    description = scorer.description
+    print(f"Detecting with {source}: {description.model}, threshold {description.threshold:.3g}.")
+    if source.generated:
+        print("This model was trained on GENERATED data, and may not find real snores.")
+
+    files = [file for night in nights for file in night]
+    total_s = sum(file.duration_s for file in files) or 1.0
+    with tqdm(None, "Detecting", total_s, False, bar_format=PROGRESS_FORMAT, disable=None) as bar:
 
         def advance(seconds: float) -> None:
             bar.total = max(bar.total, bar.n + seconds)  # a header's length is only an estimate
             bar.update(seconds)
 
-        for name, path in recordings.items():
-            try:
-                detection = detect_recording(
-                    scorer,
-                    path,
-                    name,
-                    tables,
-                    motion=_motion(config, scorer, name, path),
-                    with_candidates=config.corrections,
-                    on_progress=advance,
-                )
-                detections.append(detection)
-            except UserError as error:
-                if not os.path.isdir(config.input):
-                    raise
-                unreadable[name] = str(error)
-    return detections, unreadable
-
-
-def _print_results(detections: list[Detection]) -> None:
-    for detection in detections[:LISTED_RECORDINGS]:
-        recording = detection.recording
-        print(
-            f"  {recording.name.encode(errors='replace').decode()}: "
-            f"{count_text(len(recording.snores), 'snore')} in {duration_text(recording.duration_s)}"
-            f", {recording.share:.1%} of the time"
+        results = detect_nights(
+            scorer,
+            nights,
+            output,
+            motion=_motion(config, description),
+            channel=_channel(config),
+            with_candidates=bool(_switch(config, "corrections")),
+            skip_unreadable=os.path.isdir(config.input),
+            on_progress=advance,
         )
-    if len(detections) > LISTED_RECORDINGS:
-        snores = count_text(sum(len(one.recording.snores) for one in detections), "snore")
-        print(f"  … and {len(detections) - LISTED_RECORDINGS:,} more recordings; {snores} in all")
-
-
-def run(config: DictConfig) -> None:
-    for key in ("input", "output", "run"):
-        if not isinstance(config[key], str) or not config[key]:
-            raise UserError(f"{key} is {config[key]!r}. Give one name or path.")
-    # The command line passes this key on as text, since `finetune` takes a path for it.
-    if (wanted := str(config.corrections).lower()) not in ("true", "false"):
-        raise unknown_choice("corrections", config.corrections, ("true", "false"))
-    config.corrections = wanted == "true"
-    output, clips = Path(config.output), _whole_number(config, "clips", 0)
-    if output.exists() and not output.is_dir():
-        raise UserError(f"{output}: a file, not a folder. Give output= a folder.")
-    if config.corrections:
-        corrections.check_unused(output / corrections.FOLDER_NAME)
-    recordings = _recordings(Path(config.input), output)
-    source, scorer, generated = _open_scorer(config.run, _threads(config))
-    if config.threshold is not None:
-        scorer.description = replace(scorer.description, threshold=config.threshold)
-    description = scorer.description
-    print(f"Detecting with {source}: {description.model}, threshold {description.threshold:.3g}.")
-    if generated:
-        print("This model was trained on GENERATED data, and may not find real snores.")
-    _check_motion(config, scorer)
-
-    detections, unreadable = _detect_all(config, scorer, recordings)
-    write_json(output / "summary.json", summary(source.name, description, detections, unreadable))
-    model = f"{source.name}, trained on generated data" if generated else source.name
-    heard = [detection.recording for detection in detections]
-    write_report(output / "report.html", heard, model=model, clips=clips, unreadable=[*unreadable])
-    _print_results(detections)
+    write_results(
+        output, results, description, source.name, _reference(source), source.generated, clips
+    )
+    _print_findings(results.nights)
     print(f"Wrote scores.csv, events.csv, summary.json and report.html to {output}.")
-    if config.corrections:
-        folder = output / corrections.FOLDER_NAME
-        found = [(detection.recording, detection.candidates) for detection in detections]
-        corrections.write_corrections(folder, found, description)
-        print(f"Wrote labels and clips to {folder}. Its README.md says how to correct them.")
-    if unreadable:
+    _write_extras(config, results, formats, description)
+    if history_folder:
+        _add_to_history(history_folder, results.nights, source.name)
+    if results.nights:
+        print(f"To hear and correct the finds: snoreml review {shlex.quote(str(output))}")
+    if unreadable := results.unreadable:
         reasons = "".join(f"\n  {reason}" for reason in unreadable.values())
-        raise UserError(f"{len(unreadable)} of {len(recordings)} files could not be read:{reasons}")
+        raise UserError(f"{len(unreadable)} of {len(files)} files could not be read:{reasons}")
