@@ -1,99 +1,158 @@
-"""`snoreml detect` on a night, as a whole process, beside YAMNet at the same hop and threads.
+"""`snoreml detect` as a whole process, beside FFmpeg, the first release and YAMNet.
 
-    python -m benchmarks.speed [--hours 8] [--part 0.125] [--threads 1] [--run pretrained]
+    python -m benchmarks.speed [--rows m4a wav yamnet memory] [--scale 1] [--cores 2] [--run NAME]
 
 The night is a generated minute of snores over room noise, repeated, so it has no silence to skip.
-YAMNet is timed on `--part` of it and scaled, all but its start-up. Where the system allows, both
-processes are held to `--threads` cores, so that decoding in another thread gets none for free.
+Where the system allows, every process is held to `--cores`. Rivals take turns, and each one's best
+time counts. YAMNet runs at our hop on the first hour, and is scaled, all but its start-up.
 """
 
 import argparse
 import json
+import shutil
+import subprocess
+import sys
+import tarfile
 import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 
-import av
-import numpy as np
-
 from benchmarks.classical import snoring
-from benchmarks.processes import measured, plain_errors
+from benchmarks.long_m4a import write_repeated_m4a
+from benchmarks.processes import MEASURE, Cost, measured, plain_errors
 from snoreml.evaluation.tables import markdown_table
 from snoreml.models.yamnet import yamnet_file
 from snoreml.runtime.audio.io import write_wav_blocks
 
-WAV_RATE, M4A_RATE, M4A_BIT_RATE = 16000, 44100, 64000
+WAV_RATE, M4A_RATE = 16000, 44100
+RELEASE = "b7057fc"
+M4A_HOURS, WAV_HOURS, YAMNET_HOURS, MEMORY_HOURS = 2, 8, 1, 80
+REPOSITORY = Path(__file__).parents[1]
 
 
-def write_wav_night(path: Path, minutes: int) -> None:
-    write_wav_blocks(path, [snoring(60, WAV_RATE)] * minutes, WAV_RATE)
+@dataclass(frozen=True)
+class Bench:
+    folder: Path
+    run: str
+    cores: int
+    scale: float
+    turns: int
+
+    def minutes(self, hours: float) -> int:
+        return max(2, round(60 * hours * self.scale))
+
+    def night(self, suffix: str, minutes: int) -> Path:
+        path = self.folder / f"{minutes}.{suffix}"
+        if not path.exists() and suffix == "wav":
+            write_wav_blocks(path, [snoring(60, WAV_RATE)] * minutes, WAV_RATE)
+        elif not path.exists():
+            write_repeated_m4a(path, snoring(60, M4A_RATE), M4A_RATE, minutes)
+        return path
+
+    def detect(self, path: Path, release: Path | None = None) -> Cost:
+        run = "pretrained" if release else self.run
+        settings = f"input={path}", f"output={self.folder / 'out'}", f"run={run}"
+        return measured(self.cores, "snoreml", "detect", *settings, folder=release)
+
+    def best(self, *rivals: Callable[[], Cost]) -> list[Cost]:
+        turns = [[rival() for rival in rivals] for _ in range(self.turns)]
+        return [min(costs, key=lambda cost: cost.wall_s) for costs in zip(*turns, strict=True)]
 
 
-def write_m4a_night(path: Path, minutes: int) -> None:
-    """As a phone records. One minute is encoded, and its packets are repeated."""
-    frame = av.AudioFrame.from_ndarray(snoring(60, M4A_RATE)[None], "fltp", "mono")
-    frame.sample_rate, frame.pts = M4A_RATE, 0
-    with av.open(path, "w") as container:
-        stream = container.add_stream("aac", M4A_RATE, layout="mono", bit_rate=M4A_BIT_RATE)
-        encoded = stream.encode(frame)
-        contents, size = [bytes(packet) for packet in encoded], stream.frame_size
-        for index in range(minutes * 60 * M4A_RATE // size):
-            packet = av.Packet(contents[index % len(contents)])
-            packet.stream, packet.time_base = stream, encoded[0].time_base
-            packet.pts = packet.dts = index * size
-            packet.duration = size
-            container.mux(packet)
+def _hours(minutes: int) -> str:
+    return f"{minutes / 60:.3g} h"
 
 
-def compare(folder: Path, suffix: str, options: argparse.Namespace) -> list[str]:
-    write = write_wav_night if suffix == "wav" else write_m4a_night
-    minutes = round(options.hours * 60)
-    part_minutes = max(2, round(minutes * options.part))
-    night, part, minute = (folder / f"{name}.{suffix}" for name in ("night", "part", "minute"))
-    for path, length in ((night, minutes), (part, part_minutes), (minute, 1)):
-        write(path, length)
-    threads = options.threads
-    settings = (f"run={options.run}", f"output={folder}", f"threads={threads}")
-    ours_part, ours = (
-        measured(threads, "snoreml", "detect", f"input={path}", *settings) for path in (part, night)
-    )
-    hop_samples = json.loads((folder / "summary.json").read_bytes())["hop_samples"]
+def _timed(title: str, ours: Cost, theirs: Cost) -> list[str]:
+    ratios = ours.wall_s / theirs.wall_s, ours.cpu_s / theirs.cpu_s
+    return [title, f"{ours.wall_s:.1f} s", f"{theirs.wall_s:.1f} s", *(f"{r:.2g}" for r in ratios)]
+
+
+def _ffmpeg(bench: Bench, path: Path) -> Cost:
+    decode = ["ffmpeg", "-nostdin", "-v", "error", "-i", path, "-ar", "16000", "-f", "null", "-"]
+    printed = subprocess.check_output([sys.executable, "-c", MEASURE, str(bench.cores), *decode])
+    return Cost(*map(float, printed.split()))
+
+
+def m4a_row(bench: Bench) -> list[str]:
+    minutes = bench.minutes(M4A_HOURS)
+    title = f"M4A, {_hours(minutes)}, beside `ffmpeg -i night.m4a -ar 16000 -f null -`"
+    if not shutil.which("ffmpeg"):
+        return [title, "not run: install ffmpeg", "", "", ""]
+    path = bench.night("m4a", minutes)
+    return _timed(title, *bench.best(partial(bench.detect, path), partial(_ffmpeg, bench, path)))
+
+
+def _unpacked_release(folder: Path) -> Path | None:
+    archive = folder / "release.tar"
+    command = ["git", "-C", REPOSITORY, "archive", "-o", archive, RELEASE]
+    if not shutil.which("git") or subprocess.run(command, capture_output=True).returncode:
+        return None
+    with tarfile.open(archive) as files:
+        files.extraction_filter = getattr(tarfile, "data_filter", None)
+        files.extractall(folder / "release")
+    return folder / "release"
+
+
+@cache
+def _wav_costs(bench: Bench) -> list[Cost]:
+    """Ours, and the release's if git has it."""
+    detect = partial(bench.detect, bench.night("wav", bench.minutes(WAV_HOURS)))
+    release = _unpacked_release(bench.folder)
+    return bench.best(detect, partial(detect, release)) if release else bench.best(detect)
+
+
+def wav_row(bench: Bench) -> list[str]:
+    title = f"WAV, {_hours(bench.minutes(WAV_HOURS))}, beside the release {RELEASE}"
+    costs = _wav_costs(bench)
+    return _timed(title, *costs) if costs[1:] else [title, "not run: no git history", "", "", ""]
+
+
+def yamnet_row(bench: Bench) -> list[str]:
+    with plain_errors():
+        yamnet_file()
+    ours, minutes, part = _wav_costs(bench)[0], *map(bench.minutes, (WAV_HOURS, YAMNET_HOURS))
+    bench.detect(bench.night("wav", 1))
+    hop_samples = json.loads((bench.folder / "out/summary.json").read_bytes())["hop_samples"]
     short, long = (
-        measured(threads, "benchmarks.yamnet_night", path, hop_samples, threads)
-        for path in (minute, part)
+        measured(bench.cores, "benchmarks.yamnet_night", path, hop_samples, bench.cores)
+        for path in (bench.night("wav", 1), bench.night("wav", part))
     )
-    night.unlink()
-    scale = (minutes - 1) / (part_minutes - 1)
-    starts, ends = np.array([[cost.wall_s, cost.cpu_s] for cost in (short, long)])
-    wall_s, cpu_s = starts + scale * (ends - starts)
-    return [
-        "WAV, 16 kHz" if suffix == "wav" else "M4A, 44.1 kHz",
-        f"{ours.wall_s:.1f} s",
-        f"{wall_s:.0f} s",
-        f"{wall_s / ours.wall_s:.1f}×",
-        f"{cpu_s / ours.cpu_s:.1f}×",
-        f"{ours.peak_mb:.0f} MB",
-        f"{ours_part.peak_mb:.0f} MB",
-    ]
+    scale = (minutes - 1) / (part - 1)
+    wall_s = short.wall_s + scale * (long.wall_s - short.wall_s)
+    cpu_s = short.cpu_s + scale * (long.cpu_s - short.cpu_s)
+    title = f"WAV, {_hours(minutes)}, beside YAMNet at the same hop, scaled from {_hours(part)}"
+    return _timed(title, ours, Cost(wall_s, cpu_s, long.peak_mb))
+
+
+def memory_row(bench: Bench) -> list[str]:
+    lengths = bench.minutes(MEMORY_HOURS), bench.minutes(M4A_HOURS)
+    long_mb, short_mb = (bench.detect(bench.night("m4a", minutes)).peak_mb for minutes in lengths)
+    title = f"Peak memory over {_hours(lengths[0])} of M4A, beside {_hours(lengths[1])}"
+    return [title, f"{long_mb:.0f} MB", f"{short_mb:.0f} MB", f"{long_mb / short_mb:.2f}", ""]
+
+
+ROWS = {"m4a": m4a_row, "wav": wav_row, "yamnet": yamnet_row, "memory": memory_row}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, default=8.0)
-    parser.add_argument("--part", type=float, default=0.125, help="1 times YAMNet on all of it")
-    parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--rows", nargs="+", default=list(ROWS), choices=list(ROWS))
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies every length")
+    parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--run", default="pretrained")
-    parser.add_argument("--formats", nargs="+", default=["wav", "m4a"], choices=["wav", "m4a"])
     options = parser.parse_args()
-    with plain_errors():
-        yamnet_file()
     with tempfile.TemporaryDirectory() as scratch:
-        rows = [compare(Path(scratch), suffix, options) for suffix in options.formats]
-    headings = ["Night", "detect", "YAMNet", "Ratio", "By CPU time", "Peak memory", "On the part"]
-    print(markdown_table(headings, rows))
+        bench = Bench(Path(scratch), options.run, options.cores, options.scale, options.turns)
+        rows = [ROWS[name](bench) for name in options.rows]
+    subject = f"{options.cores} cores, whole process, `{options.run}`"
+    print(markdown_table([subject, "`detect`", "Beside it", "Ratio", "By CPU time"], rows))
     print(
-        f"\n{options.hours:g} h of generated audio, threads={options.threads}. YAMNet was timed on "
-        f"{options.part:.1%} of it and scaled. Required of the WAV night: 10×, under 300 MB; "
-        "aim: 30×."
+        "\nThe audio is generated. Targets for the ratio: M4A at most 1.0, and ideally 0.7; WAV at "
+        "most 1.0 of the release, and ideally 0.5. Memory is to stay flat, under 300 MB."
     )
 
 

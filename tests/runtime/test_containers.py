@@ -2,6 +2,7 @@
 
 import struct
 import threading
+import tracemalloc
 import warnings
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pytest
 import soundfile
 import soxr
 
+from benchmarks.long_m4a import write_repeated_m4a
 from snoreml.common.errors import DataWarning, UserError
 from snoreml.runtime.audio import decoders, mp4
 from snoreml.runtime.audio.io import duration_s, find_audio, read_audio, stream_audio
@@ -203,3 +205,13 @@ def test_a_damaged_header_or_index_gives_sound_or_a_message(kind):
             assert np.isfinite(next(stream_audio("damaged", RATE))).all()
         except UserError as error:
             assert str(error).startswith("damaged: ")
+
+
+def test_the_index_of_a_long_m4a_is_never_held():
+    write_repeated_m4a(Path("long.m4a"), TONE, RATE, 48_000)  # 80 hours, 18 MB of index
+    tracemalloc.start()
+    assert duration_s("long.m4a") / 3600 == pytest.approx(80, rel=0.02)
+    assert next(stream_audio("long.m4a", RATE, 1)).std() > 0.2
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5e6 and mp4.read_track(Path("long.m4a"))
