@@ -160,18 +160,16 @@ class TrackedRun:
         self.set_tags({"has_model": "true"})
 
     def register(self, name: str) -> str:
-        """Add the run's model as a version of a registered model, and return its address."""
+        """Add what `log_model` logged as a version of a registered model, and return its address."""
         name, run = re.sub(r"[/:%\\@#?]|^\.+", "_", legal_value(name)), self._read()
         with store() as client:
             from mlflow.exceptions import MlflowException
 
             with suppress(MlflowException):  # it exists; any other fault shows in the next call
                 client.create_registered_model(name)
+            model = client.get_logged_model(run.data.tags[MODEL_ID_TAG])
             version = client.create_model_version(
-                name,
-                f"{run.info.artifact_uri}/{MODEL_ARTIFACT}",
-                self.run_id,
-                model_id=run.data.tags.get(MODEL_ID_TAG),
+                name, model.artifact_location, self.run_id, model_id=model.model_id
             )
         return f"models:/{name}/{version.version}"
 
