@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from snoreml.common.paths import config_folder
-from snoreml.moves import MOVES
+from snoreml.moves import ADDED_KEYS, MOVES
 
 PREFIX = "snoreml."
 _EARLIER = {new: old for old, new in MOVES.items()}
@@ -48,12 +48,13 @@ def with_released_targets(config: Any) -> Any:
     copy = {key: with_released_targets(value) for key, value in config.items()}
     if isinstance(copy.get("_target_"), str):
         copy["_target_"] = _translated(copy["_target_"], _EARLIER)
+        copy = {k: v for k, v in copy.items() if v is not None or k not in ADDED_KEYS}
     return copy
 
 
 def _moved_attribute(module_name: str, name: str) -> Any:
     module = module_name.removeprefix(PREFIX)
-    for spelling in (module, _EARLIER.get(module)):
+    for spelling in (module, *(old for old, new in MOVES.items() if new == module)):
         if moved := MOVES.get(f"{spelling}:{name}"):
             home, _, attribute = moved.partition(":")
             return getattr(importlib.import_module(PREFIX + home), attribute)
@@ -76,6 +77,11 @@ class _Alias(Loader):
         sys.modules[module.__name__] = importlib.import_module(PREFIX + home)
 
 
+class _Emptied(Loader):
+    def exec_module(self, module: ModuleType) -> None:
+        """A package all of whose modules moved has nothing to run."""
+
+
 class _Finder(MetaPathFinder):
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
@@ -85,6 +91,8 @@ class _Finder(MetaPathFinder):
         if name == "snoreml.conf":
             return importlib.util.spec_from_file_location(name, config_folder() / "__init__.py")
         module = name.removeprefix(PREFIX)
+        if MOVES.get(module) == "":
+            return ModuleSpec(name, _Emptied(), is_package=True)
         if module in MOVES and not MOVES[module].startswith(f"{module}."):
             return ModuleSpec(name, _Alias())
         spec = PathFinder.find_spec(name, path)

@@ -1,5 +1,5 @@
 # Both labels get the same treatment, so level, bandwidth and digital silence tell the model nothing.
-_target_: snoreml.training.augment.Augmentation
+_target_: snoreml.augment.waveform.Augmentation
 # Played up to this much faster or slower, as a smaller or larger throat would sound.
 max_speed_change: 0.2
 # Another non-snoring training sound, mixed in.

@@ -1,1 +1,1 @@
-_target_: snoreml.training.augment.Augmentation
+_target_: snoreml.augment.waveform.Augmentation

@@ -3,6 +3,7 @@
 defaults:
   - override /data: khan
   - override /model: cnn_mfcc
+  - override /fit: windows
   - override /augment: none
 
 name: khan2019

@@ -1,6 +1,13 @@
-# Lightning on endless mixtures of mel spectrograms. docs/pretrained.md has the method.
-_target_: snoreml.training.mixtures.fit.fit
+# A preset: the spectrogram sampler, with strong mixing. Add any other key of default.yaml with +.
+defaults:
+  - /augment@_global_.augment: null
+  - /teacher@_global_.teacher: null
+  - _self_
+
+_target_: snoreml.training.fitting.fit_mixtures
 _partial_: true
+augment: ${oc.select:augment,null}
+teachers: ${oc.select:teacher,null}
 # A run or bundle whose weights to begin with, such as pretrained.
 start_from: null
 steps: 4000
@@ -24,5 +31,5 @@ harsh_sounds: 0
 generated_sleepers: 0
 # How often a source's clips are drawn, against 1.
 source_weights: {khan: 0.5, breathing: 2.0}
-# Overrides the fields of snoreml.training.mixtures.sampler.Mixing: +fit.mixing.hard_share=0
+# Overrides the fields of snoreml.augment.spectrogram.Mixing: +fit.mixing.hard_share=0
 mixing: {}

@@ -1,11 +1,13 @@
-# Lightning on windows drawn at random from the training clips.
+# A preset: the waveform sampler, with AdamW. Add any other key of default.yaml with +.
 defaults:
   - /augment@_global_.augment: bedroom
+  - /teacher@_global_.teacher: null
   - _self_
 
 _target_: snoreml.training.fitting.fit
 _partial_: true
 augment: ${augment}
+teachers: ${oc.select:teacher,null}
 steps: 1400
 # Small datasets stop sooner: after this many passes over their training audio.
 max_passes: 15

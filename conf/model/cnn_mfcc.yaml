@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - /features: mfcc
-  - /fit: windows
+  - /fit: default
 
 motion: none  # or magnitude, or binary
 

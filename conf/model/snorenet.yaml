@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - /features: log_mel
-  - /fit: mixtures
+  - /fit: snorenet
 
 motion: none  # or magnitude, or binary
 

@@ -9,10 +9,9 @@ from numpy.random import Generator
 
 from snoreml.common.checks import check_number, checked_range
 from snoreml.common.errors import UserError, unknown_choice
-from snoreml.data.acoustics import convolved, gain, microphone_response, rms
+from snoreml.data.acoustics import convolved, gain, microphone_response, random_room, rms
 from snoreml.data.cache import load_audio, load_clip
 from snoreml.data.manifest import Clip, Manifest
-from snoreml.data.synthetic.sounds import room_response
 from snoreml.data.weak_labels import Span, active_spans
 from snoreml.runtime.description import Floats
 
@@ -97,10 +96,8 @@ class Mixer:
         self._room_share, self._microphone_share = room_share, microphone_share
 
     def _in_room(self, audio: Floats, rng: Generator) -> Floats:
-        if self._rooms and rng.random() < 0.5:
-            room = self._rooms[rng.integers(len(self._rooms))]
-            return convolved(audio, load_audio(room, self._sample_rate))
-        return convolved(audio, room_response(rng, self._sample_rate))
+        measured = [load_audio(room, self._sample_rate) for room in self._rooms]
+        return convolved(audio, random_room(rng, self._sample_rate, measured))
 
     def _background(self, count: int, spans: Sequence[Span], rng: Generator) -> tuple[Clip, Floats]:
         """One that sounds during the spans: scaling up its pauses would make the rest deafening."""

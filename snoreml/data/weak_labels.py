@@ -61,8 +61,9 @@ def _threshold_db(levels_db: np.ndarray) -> float | None:
     loud = sounding[sounding > floor + MIN_RISE_DB]
     if len(loud) * FRAME_S < MIN_SPAN_S:
         return None
-    peak = np.percentile(loud, 90)
-    return float(max(floor + THRESHOLD_SHARE * (peak - floor), peak - MAX_DEPTH_DB))
+    # One quiet stretch makes all the rest count as loud, so the depth is taken from higher up.
+    peak, top = np.percentile(loud, [90, 96])
+    return float(max(floor + THRESHOLD_SHARE * (peak - floor), top - MAX_DEPTH_DB))
 
 
 def _spans(is_active: np.ndarray, sample_count: int, sample_rate: int) -> list[Span]:
@@ -91,6 +92,16 @@ def snore_spans(clip: Clip, audio: Floats, sample_rate: int) -> list[Span]:
         return []
     if clip.events is not None:
         return list(clip.events)
+    return weak_snore_spans(audio, sample_rate)
+
+
+def weak_snore_spans(audio: Floats, sample_rate: int) -> list[Span]:
+    """The weak-label rule: the snores of a clip that is labelled as a whole are its loud parts.
+
+    Args:
+        audio: The whole clip, mono.
+        sample_rate: Its rate, in Hz.
+    """
     levels_db = _levels_db(audio, sample_rate)
     if (threshold_db := _threshold_db(levels_db)) is not None:
         return _spans(levels_db > threshold_db, len(audio), sample_rate)

@@ -85,14 +85,37 @@ class SpectralFeatures(nn.Module):
             values = values @ self.dct
         return ((values - self.mean) / self.std).unsqueeze(1)
 
+    def mel_power(self, waveform: Tensor) -> Tensor:
+        """[batch, samples] -> [batch, frames, mel_bands]"""
+        return self.power(waveform) @ self.mel
+
     def forward(self, waveform: Tensor) -> Tensor:
         """[batch, samples] -> [batch, 1, frames, width]"""
-        return self.from_mel_power(self.power(waveform) @ self.mel)
+        return self.from_mel_power(self.mel_power(waveform))
+
+    def of_any(self, inputs: Tensor) -> Tensor:
+        """Waveforms or their mel power -> [batch, 1, frames, width]"""
+        return self.from_mel_power(inputs if inputs.ndim == 3 else self.mel_power(inputs))
+
+    def band_hz(self, sample_rate: int) -> Tensor:
+        """The centre of each mel band, for audio at `sample_rate`."""
+        bin_hz = torch.linspace(0, sample_rate / 2, len(self.mel))
+        return (bin_hz @ self.mel / self.mel.sum(0).clamp_min(1e-9)).clamp_min(20)
+
+    @property
+    def is_fitted(self) -> bool:
+        return bool(self.mean.any() or (self.std != 1).any())
 
     @torch.no_grad()
-    def fit_normalisation(self, waveforms: Tensor) -> None:
+    def fit_normalisation(self, waveforms: Tensor, by_column: bool = True) -> None:
+        """Set `mean` and `std`.
+
+        Args:
+            waveforms: Training windows, or their mel power.
+            by_column: False gives every band or coefficient the same mean and scale.
+        """
         self.mean.zero_()
         self.std.fill_(1)
-        values = self(waveforms).flatten(0, 2)
+        values = self.of_any(waveforms).flatten(0, 2 if by_column else 3)
         self.mean.copy_(values.mean(0))
         self.std.copy_(values.std(0).clamp_min(1e-3))

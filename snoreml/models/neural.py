@@ -1,5 +1,7 @@
 """A detector made of spectral features and torch layers."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
@@ -15,6 +17,36 @@ from snoreml.runtime.motion.evidence import WEIGHT_NAMES, fuse
 
 BATCH_WINDOWS = 64
 PER_FRAME_LAYERS = (nn.BatchNorm2d, nn.ReLU)
+
+
+def dense_layers(layers: nn.Module) -> list[nn.Linear]:
+    """The dense layers of a network's head: those at its top level, or else its last one.
+
+    Args:
+        layers: The network.
+    """
+    at_top = [layer for layer in layers.children() if isinstance(layer, nn.Linear)]
+    anywhere = [layer for layer in layers.modules() if isinstance(layer, nn.Linear)]
+    return at_top if at_top and type(layers) is nn.Sequential else anywhere[-1:]
+
+
+@contextmanager
+def inputs_of(layer: nn.Module, dropout: float = 0.0) -> Iterator[list[Tensor]]:
+    """Collect what a dense layer is given inside the block, each as [batch, width].
+
+    Args:
+        layer: The layer to watch.
+        dropout: The share of its inputs to drop on their way in.
+    """
+    taken: list[Tensor] = []
+
+    def take(_: nn.Module, inputs: tuple[Tensor, ...]) -> Tensor:
+        values = inputs[0]
+        taken.append(values.reshape(len(values), -1, values.shape[-1]).mean(1))
+        return nn.functional.dropout(values, dropout)
+
+    with layer.register_forward_pre_hook(take):
+        yield taken
 
 
 class WaveformNetwork(nn.Module):

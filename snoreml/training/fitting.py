@@ -1,90 +1,106 @@
-"""Fit a neural detector on windows, with Lightning."""
+"""Fit any network, with Lightning."""
 
 import math
-from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import torch
 
-from snoreml.common.checks import check_number
-from snoreml.common.errors import UserError, unknown_choice
+from snoreml.common.errors import UserError
+from snoreml.data.cache import load_clip
 from snoreml.data.manifest import Manifest
 from snoreml.models.neural import NeuralDetector
-from snoreml.training.augment import Augmentation, Batches
+from snoreml.models.provenance import add_terms
 from snoreml.training.context import FitContext
-from snoreml.training.learner import CRITERIA, OPTIMISERS, SCHEDULES, Learner, Plan
-from snoreml.training.validation import validation_set
-from snoreml.training.windows import WindowPool
+from snoreml.training.context_stage import fit_context, scored_scenes
+from snoreml.training.initial_weights import freeze_backbone, load_weights, prepare_fresh
+from snoreml.training.module import DetectorModule
+from snoreml.training.samplers.choice import SAMPLERS
+from snoreml.training.settings import FitSettings
+from snoreml.training.teachers.teacher import default_teachers, open_teacher
+from snoreml.training.trainer import fit_module
+from snoreml.training.validation import BedroomFigures, validation_windows
 
 NORMALISATION_WINDOWS = 512
 # However small the dataset, the passes never cut training shorter than this.
 MIN_STEPS = 200
 
+# What fit=windows and fit=mixtures mean beyond their own keys.
+WINDOWS_PRESET: dict[str, Any] = {
+    "sampler": "waveform",
+    "teacher": "none",
+    "dropout": 0.0,
+    "average_share": None,
+    "level_blind": False,
+}
+MIXTURES_PRESET: dict[str, Any] = {"max_passes": None, "embedding_layer": 0}
 
-def fit(
-    detector: NeuralDetector,
-    manifest: Manifest,
-    context: FitContext,
-    *,
-    augment: Augmentation,
-    steps: int,
-    max_passes: float | None,
-    batch_size: int,
-    optimiser: str,
-    learning_rate: float,
-    weight_decay: float,
-    schedule: str,
-    snore_share: float,
-    source_weights: Mapping[str, float],
-    validations: int,
-    select_by: str,
-    whole_clips: bool,
-    mixed_precision: bool,
-    workers: int,
+
+def _steps(detector: NeuralDetector, manifest: Manifest, settings: FitSettings) -> int:
+    if settings.max_passes is None or settings.steps <= MIN_STEPS:
+        return settings.steps
+    description = detector.description
+    samples = sum(len(load_clip(clip, description.sample_rate)) for clip in manifest.split("train"))
+    steps_a_pass = samples / description.window_samples / settings.batch_size
+    return min(settings.steps, max(MIN_STEPS, math.ceil(settings.max_passes * steps_a_pass)))
+
+
+def fit_network(
+    detector: NeuralDetector, manifest: Manifest, context: FitContext, **keys: Any
 ) -> None:
-    """conf/fit/windows.yaml explains the arguments."""
-    for key, given, choices in (
-        ("optimiser", optimiser, OPTIMISERS),
-        ("schedule", schedule, SCHEDULES),
-        ("select_by", select_by, CRITERIA),
-    ):
-        if given not in choices:
-            raise unknown_choice(f"fit.{key}", given, choices)
-    check_number("fit.steps", steps, 1, whole=True)
-    check_number("fit.max_passes", max_passes or 0, 0)
-    check_number("fit.batch_size", batch_size, 2, whole=True)
-    check_number("fit.learning_rate", learning_rate, 0)
-    check_number("fit.weight_decay", weight_decay, 0)
-    check_number("fit.snore_share", snore_share, 0, 1)
-    check_number("fit.validations", validations, 1, whole=True)
-    check_number("fit.workers", workers, 0, whole=True)
-    for source, weight in source_weights.items():
-        check_number(f"fit.source_weights.{source}", weight, 0)
-    description, network = detector.description, detector.network
-    pool = WindowPool(manifest.split("train"), description, source_weights, whole_clips)
-    if pool.missing_labels:
-        raise UserError(
-            f"data={manifest.name} has no '{pool.missing_labels[0]}' windows to train on. "
-            "Add such recordings; `snoreml data` shows what each split holds."
-        )
-    if max_passes is not None:
-        steps_a_pass = pool.duration_s / description.window_s / batch_size
-        steps = min(steps, max(MIN_STEPS, math.ceil(max_passes * steps_a_pass)))
-    batches = Batches(pool, augment, manifest.rooms, batch_size, snore_share, context.seed)
-    samples = [batches[step][0] for step in range(math.ceil(NORMALISATION_WINDOWS / batch_size))]
-    network.features.fit_normalisation(torch.cat(samples))
-    plan = Plan(
-        steps,
-        validations,
-        optimiser,
-        learning_rate,
-        weight_decay,
-        schedule,
-        select_by,
-        mixed_precision,
-        workers,
-    )
-    validation = validation_set(detector, manifest, whole_clips)
+    """Train a network in place.
+
+    Args:
+        detector: The network and its description.
+        manifest: The training and validation clips.
+        context: The seed, the folder to resume from, the trainer's keys and the user's callbacks.
+        **keys: Any fields of `FitSettings`.
+    """
+    if not isinstance(detector, NeuralDetector):
+        raise UserError(f"model={detector.description.model} is no network. Leave out fit=.")
+    if "snore_share" in keys and isinstance(mixing := keys.get("mixing", {}), dict):
+        FitSettings(snore_share=keys["snore_share"])
+        pauses = min(mixing.get("pause_share", 0.07), 1 - keys["snore_share"])
+        keys["mixing"] = {"snore_share": keys["snore_share"], **mixing, "pause_share": pauses}
+    settings, network = FitSettings.of(keys), detector.network
+    if settings.start_from is not None:
+        load_weights(detector, str(settings.start_from))
+    elif settings.freeze:
+        raise UserError("fit.freeze needs trained weights. Add fit.start_from=pretrained.")
+    teachers = [open_teacher(*entry) for entry in (settings.teachers or {}).items()]
+    teachers = teachers or default_teachers(settings.teacher, manifest.generated)
+    sampler = SAMPLERS[settings.sampler](detector, manifest, settings, teachers, context.seed)
+    for teacher in teachers:
+        add_terms(detector, teacher.terms, teacher.lineage("taught by"))
+    if not network.features.is_fitted:
+        steps = range(math.ceil(NORMALISATION_WINDOWS / settings.batch_size))
+        prepare_fresh(network, torch.cat([sampler[n].inputs for n in steps]), settings.level_blind)
     # Convolutions train a quarter faster with their channels last in memory.
-    network.layers.to(memory_format=torch.channels_last)
-    Learner(network.train(), batches, validation, plan, context).fit(context)
-    network.cpu().to(memory_format=torch.contiguous_format).eval()
+    network.train().to(memory_format=torch.channels_last)
+    if settings.freeze:
+        freeze_backbone(network)
+    module = DetectorModule(
+        network,
+        sampler,
+        validation_windows(detector, manifest, settings.whole_clips),
+        replace(settings, steps=_steps(detector, manifest, settings)),
+        BedroomFigures(detector, manifest) if settings.select_by == "bedroom" else None,
+    )
+    fit_module(module, context)
+    network.cpu().to(memory_format=torch.contiguous_format).eval().requires_grad_(True)
+    if settings.context_scenes:
+        scenes = scored_scenes(detector, manifest, settings.context_scenes, context.seed)
+        stage = fit_context(scenes, detector.description, context.seed)
+        detector.description = replace(detector.description, context=stage)
+
+
+def fit(detector: NeuralDetector, manifest: Manifest, context: FitContext, **keys: Any) -> None:
+    """`fit_network` as fit=windows calls it, with the same arguments."""
+    fit_network(detector, manifest, context, **(WINDOWS_PRESET | keys))
+
+
+def fit_mixtures(
+    detector: NeuralDetector, manifest: Manifest, context: FitContext, **keys: Any
+) -> None:
+    """`fit_network` as fit=mixtures calls it, with the same arguments."""
+    fit_network(detector, manifest, context, **(MIXTURES_PRESET | keys))

@@ -14,6 +14,8 @@ from snoreml.common.paths import state_folder
 
 FORMAT_VERSION = 1
 RUN_FILE = "run.json"
+# Which fit presets the models took by default. The first release noted none.
+PRESETS = 2
 
 
 def work_folder(recipe_key: str, slot: int = 0) -> Path:
@@ -41,7 +43,9 @@ def claimed_work_folder(recipe_key: str, resume: bool) -> Iterator[Path]:
 
 
 def note_run(folder: Path, run_id: str, name: str) -> None:
-    write_json(folder / RUN_FILE, {"format_version": FORMAT_VERSION, "id": run_id, "name": name})
+    if unfinished_run(folder) != (run_id, name):
+        noted = {"format_version": FORMAT_VERSION, "id": run_id, "name": name, "presets": PRESETS}
+        write_json(folder / RUN_FILE, noted)
 
 
 def unfinished_run(folder: Path) -> tuple[str, str] | None:
@@ -51,3 +55,15 @@ def unfinished_run(folder: Path) -> tuple[str, str] | None:
             noted = read_versioned_json(folder / RUN_FILE, FORMAT_VERSION)
             return noted["id"], noted["name"]
     return None
+
+
+def left_by_first_release(recipe_key: str) -> bool:
+    """Whether the first release left a training half-finished under this key.
+
+    Args:
+        recipe_key: As `claimed_work_folder` takes it.
+    """
+    folder = work_folder(recipe_key)
+    return bool(unfinished_run(folder)) and "presets" not in read_versioned_json(
+        folder / RUN_FILE, FORMAT_VERSION
+    )

@@ -3,6 +3,7 @@
 import ctypes
 import io
 import logging
+import math
 import os
 import pickle
 import platform
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from hydra.utils import instantiate
 from lightning import LightningModule, Trainer
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.callbacks import ModelCheckpoint
@@ -24,7 +26,11 @@ from torch.multiprocessing.spawn import ProcessException
 
 from snoreml.common.errors import DataWarning, UserError
 from snoreml.common.files import atomic_file
+from snoreml.training.callbacks import Progress
 from snoreml.training.context import FitContext
+from snoreml.training.module import DetectorModule
+
+log = logging.getLogger(__name__)
 
 CHECKPOINT_NAME = "resume"
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
@@ -86,24 +92,52 @@ def _usable(checkpoint: Path) -> Path | None:
     return checkpoint
 
 
+class _ResumeCheckpoint(ModelCheckpoint):
+    """A class of its own, so that Lightning keeps its state apart from a user's checkpoints."""
+
+
+def _usable_accelerator(arguments: dict[str, Any]) -> dict[str, Any]:
+    """`auto` takes any NVIDIA card, even one too old or too new for this torch."""
+    if arguments.get("accelerator", "auto") != "auto" or not torch.cuda.is_available():
+        return arguments
+    try:
+        image = torch.ones(1, 1, 3, 3, device="cuda")
+        torch.nn.functional.conv2d(image, image).item()
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0]
+        log.warning(
+            "Training on the CPU, since torch %s cannot use this GPU (%s). "
+            "To use it, install a build of torch that suits it.",
+            torch.__version__,
+            cause,
+        )
+        return {**arguments, "accelerator": "cpu"}
+    return arguments
+
+
 def _build_trainer(context: FitContext, scratch: Path, arguments: dict[str, Any]) -> Trainer:
-    arguments = {**arguments, **context.trainer}
+    own = instantiate(dict(context.trainer), _convert_="all") if context.trainer else {}
+    users = own.pop("callbacks", None) or []
+    callbacks = [*arguments.pop("callbacks", ()), *context.callbacks]
+    callbacks += users if isinstance(users, list) else [users]
+    arguments = _usable_accelerator({**arguments, **own})
     if arguments.get("strategy") == "ddp_spawn" and arguments.get("num_nodes", 1) == 1:
         arguments["strategy"] = _OneMachineDDP(scratch / "meeting")
-    checkpoints = ModelCheckpoint(
+    checkpoints = _ResumeCheckpoint(
         context.work_folder,
         CHECKPOINT_NAME,
         save_on_train_epoch_end=True,
         enable_version_counter=False,
     )
     fixed = {
-        "callbacks": [*context.callbacks, checkpoints],
+        "callbacks": [*callbacks, checkpoints],
         "plugins": [_AtomicCheckpoints()],
         "default_root_dir": context.work_folder,
         "logger": False,
         "enable_progress_bar": False,
         "enable_model_summary": False,
         "use_distributed_sampler": False,
+        "num_sanity_val_steps": 0,
     }
     try:
         return Trainer(**{**fixed, **arguments})
@@ -113,7 +147,13 @@ def _build_trainer(context: FitContext, scratch: Path, arguments: dict[str, Any]
 
 
 def run_trainer(module: LightningModule, context: FitContext, **arguments: Any) -> None:
-    """Fit, from the work folder's checkpoint if there is one. Each epoch's end saves another."""
+    """Fit, from the work folder's checkpoint if there is one. Each epoch's end saves another.
+
+    Args:
+        module: What to fit.
+        context: The work folder, and the user's trainer keys and callbacks.
+        **arguments: Of Lightning's Trainer. The user's keys go before them.
+    """
     _keep_freed_memory()
     torch.backends.cudnn.deterministic = True
     checkpoint = _usable(context.work_folder / f"{CHECKPOINT_NAME}.ckpt")
@@ -131,3 +171,20 @@ def run_trainer(module: LightningModule, context: FitContext, **arguments: Any) 
         except ProcessException as error:
             cause = str(error).strip().rpartition("\n")[2].rpartition("UserError: ")[2]
             raise UserError(f"A training process stopped: {cause}") from error
+
+
+def fit_module(module: DetectorModule, context: FitContext) -> None:
+    """Take all of a module's steps, unless a callback stops it sooner.
+
+    Args:
+        module: What to fit.
+        context: The work folder, where the curves go, and the user's trainer keys and callbacks.
+    """
+    run_trainer(
+        module,
+        context,
+        max_epochs=math.ceil(module.steps / module.steps_per_epoch),
+        reload_dataloaders_every_n_epochs=1,
+        limit_val_batches=None if module.validation else 0,
+        callbacks=[Progress(context.log_metrics)],
+    )

@@ -43,17 +43,17 @@ def test_a_killed_run_resumes_to_the_weights_of_one_that_ran_beside_it(
 
 @pytest.fixture
 def signal_at_step(monkeypatch):
-    from snoreml.training.learner import Learner
+    from snoreml.training.module import DetectorModule
 
     def arrange(number, step):
-        original, pending = Learner.on_train_batch_end, [number]
+        original, pending = DetectorModule.on_train_batch_end, [number]
 
-        def hook(learner, *arguments):
-            original(learner, *arguments)
-            if learner.global_step == step and pending:
+        def hook(module, *arguments):
+            original(module, *arguments)
+            if module.global_step == step and pending:
                 os.kill(os.getpid(), pending.pop())
 
-        monkeypatch.setattr(Learner, "on_train_batch_end", hook)
+        monkeypatch.setattr(DetectorModule, "on_train_batch_end", hook)
 
     return arrange
 

@@ -9,8 +9,8 @@ from snoreml.api.datasets import build_manifest
 from snoreml.evaluation.metrics import average_precision
 from snoreml.tracking.references import resolve_run
 from snoreml.tracking.store import store
+from snoreml.training.samplers.windows import WindowPool
 from snoreml.training.validation import VALIDATION_WINDOWS
-from snoreml.training.windows import WindowPool
 from tests.training.small import RNN, RULE, start
 
 pytestmark = pytest.mark.usefixtures("workspace")
@@ -31,7 +31,7 @@ def test_two_processes_make_one_run_whose_figures_cover_all_the_data(snoreml, ru
     pool = WindowPool(clips, detector.description)
     windows, is_snore = pool.sample(VALIDATION_WINDOWS, np.random.default_rng(0))
     in_one_process = average_precision(is_snore, detector.score_windows(windows))
-    assert max(point.value for point in curve) == pytest.approx(in_one_process, abs=1e-6)
+    assert curve[-1].value == pytest.approx(in_one_process, abs=1e-6)
 
 
 @needs("optuna")

@@ -3,13 +3,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from snoreml.augment.waveform import Augmentation
 from snoreml.common.errors import UserError
 from snoreml.data.manifest import Clip, Manifest
 from snoreml.runtime.audio.io import write_wav
 from snoreml.runtime.description import Description
-from snoreml.training.augment import Augmentation, Batches
 from snoreml.training.cross_validation import fold_manifests
-from snoreml.training.windows import WindowPool, cut
+from snoreml.training.samplers.waveform import WaveformSampler
+from snoreml.training.samplers.windows import WindowPool, cut
 
 RATE = 16000
 DESCRIPTION = Description("any", RATE, RATE, RATE // 2)
@@ -49,8 +50,8 @@ def test_gaps_between_timed_snores_are_negatives_and_weights_count():
 
 def test_batches_repeat_by_step_differ_by_rank_and_change_speed():
     pool = WindowPool([clip("a", "snore", 1000, (3, 7)), clip("b", "other", 3000)], DESCRIPTION)
-    batches = Batches(pool, Augmentation(max_speed_change=0.2), (), 32, 0.25, seed=0)
-    windows, labels = batches[5]
+    batches = WaveformSampler(pool, Augmentation(max_speed_change=0.2), (), 32, 0.25, seed=0)
+    windows, labels = batches[5][:2]
     pitches = np.array([pitch_hz(window) for window in windows.numpy()])
     assert labels.sum() == 8 and ((pitches < 2000) == labels.numpy()).all()
     assert 2450 < pitches[8:].min() < 2800 and 3200 < pitches[8:].max() < 3650

@@ -14,7 +14,7 @@ from snoreml.models.neural import NeuralDetector
 from snoreml.training.finetune.errors import Verdicts
 from snoreml.training.finetune.recordings import UserTakes
 from snoreml.training.finetune.weights import fit_weights
-from snoreml.training.mixtures.generated import bedroom_takes, steady_takes
+from snoreml.training.samplers.generated import bedroom_segments, steady_segments
 
 METHODS = ("weights", "threshold")
 # How far the threshold may move, in log-odds, after new weights and on its own.
@@ -107,8 +107,8 @@ def _candidates(base: Detector, takes: UserTakes, settings: Settings) -> Iterato
         yield candidate
         return
     rehearsal = [
-        *bedroom_takes(REHEARSED_SLEEPERS, rate, GENERATED_SEED),
-        *steady_takes(STEADY_SOUNDS, rate, GENERATED_SEED),
+        *bedroom_segments(REHEARSED_SLEEPERS, rate, GENERATED_SEED),
+        *steady_segments(STEADY_SOUNDS, rate, GENERATED_SEED),
     ]
     options = {"steps": settings.steps, "seed": settings.seed}
     fit_weights(
@@ -124,7 +124,7 @@ def _candidates(base: Detector, takes: UserTakes, settings: Settings) -> Iterato
 def adapt(base: Detector, takes: UserTakes, settings: Settings) -> Adaptation:
     if not takes.later:
         raise UserError("Too little audio is left to hold some back. Give more recordings.")
-    guard = list(bedroom_takes(GUARD_SLEEPERS, base.description.sample_rate, GENERATED_SEED + 1))
+    guard = list(bedroom_segments(GUARD_SLEEPERS, base.description.sample_rate, GENERATED_SEED + 1))
 
     def standing_of(detector: Detector) -> Standing:
         verdicts = (Verdicts.of(detector, part) for part in (takes.earlier, takes.later, guard))

@@ -15,7 +15,7 @@ from snoreml.night.excerpts import evenly_spread, excerpts, span_around
 from snoreml.runtime.audio.io import duration_s, find_audio, read_audio
 from snoreml.runtime.description import LABELS, Description, Floats
 from snoreml.training.finetune.recordings import CHUNK_S, LATER_SHARE, UserTakes
-from snoreml.training.mixtures.takes import Take
+from snoreml.training.samplers.segments import Segment
 
 # Of each label from each track, besides the clips.
 MOST_MARKS = 60
@@ -34,13 +34,13 @@ class _Mark:
         return self.track == other.track and shared_s > 0
 
 
-def _take(audio: Floats, mark: _Mark, start_s: float, description: Description) -> Take:
+def _take(audio: Floats, mark: _Mark, start_s: float, description: Description) -> Segment:
     """`start_s` is where the audio begins. Nothing is known of what lies around a snore."""
     if mark.label != "snore":
-        return Take(audio, False, "user")
+        return Segment(audio, False, "user")
     around = ((0.0, len(audio) / description.sample_rate),)
     snore = (mark.start_s - start_s, mark.end_s - start_s)
-    return Take(audio, True, "user", events=(snore,), unsure=around)
+    return Segment(audio, True, "user", events=(snore,), unsure=around)
 
 
 def _track_marks(folder: Path, track: str, recording: Path) -> list[_Mark]:
@@ -61,7 +61,7 @@ def _clips(
     written: Mapping[str, Any],
     marks: Mapping[str, list[_Mark]],
     description: Description,
-) -> Iterator[tuple[_Mark, Take]]:
+) -> Iterator[tuple[_Mark, Segment]]:
     for subfolder in sorted(path for path in folder.iterdir() if path.is_dir()):
         has_files = any(not path.name.startswith(".") for path in subfolder.iterdir())
         for file in find_audio(subfolder) if has_files else ():
@@ -80,7 +80,7 @@ def _clips(
 
 def _from_track(
     recording: Path, marks: Sequence[_Mark], description: Description
-) -> Iterator[tuple[_Mark, Take]]:
+) -> Iterator[tuple[_Mark, Segment]]:
     chosen = []
     for label in LABELS:
         chosen += evenly_spread([mark for mark in marks if mark.label == label], MOST_MARKS)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from snoreml.runtime.description import Floats, Scorer
-from snoreml.training.mixtures.takes import Take
+from snoreml.training.samplers.segments import Segment
 
 Times = NDArray[np.float64]
 REACH_S = 0.3
@@ -34,7 +34,7 @@ class Verdicts:
     other_seconds: Floats
 
     @classmethod
-    def of(cls, scorer: Scorer, takes: Sequence[Take]) -> "Verdicts":
+    def of(cls, scorer: Scorer, takes: Sequence[Segment]) -> "Verdicts":
         snores: list[float] = []
         others: list[float] = []
         for take in takes:

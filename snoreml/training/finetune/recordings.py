@@ -16,9 +16,9 @@ from snoreml.features.spectral import SpectralFeatures, SpectralSettings
 from snoreml.runtime.audio.io import find_audio, stream_audio
 from snoreml.runtime.description import Floats, Scorer
 from snoreml.training.finetune.errors import Times, centred_scores, highest_in
-from snoreml.training.mixtures import moments
-from snoreml.training.mixtures.bank import mel_power_of
-from snoreml.training.mixtures.takes import Take
+from snoreml.training.samplers import frame_labels
+from snoreml.training.samplers.cache import mel_power_of
+from snoreml.training.samplers.segments import Segment
 
 CHUNK_S = 15.0
 # Of a long recording, this many chunks that score highest are kept, and as many drawn by chance.
@@ -42,8 +42,8 @@ LIKE_A_SNORE_DB = 5.0
 
 @dataclass(frozen=True)
 class UserTakes:
-    earlier: tuple[Take, ...] = ()
-    later: tuple[Take, ...] = ()
+    earlier: tuple[Segment, ...] = ()
+    later: tuple[Segment, ...] = ()
 
     def __add__(self, other: "UserTakes") -> "UserTakes":
         return UserTakes(self.earlier + other.earlier, self.later + other.later)
@@ -93,12 +93,12 @@ def find_bursts(audio: Floats, sample_rate: int) -> list[tuple[float, float, flo
     features, found = SpectralFeatures(settings, sample_rate), []
     start_s = 0.0
     for part in np.array_split(audio, max(1, round(len(audio) / sample_rate / CHUNK_S))):
-        centres_s = moments.moment_centres_s(len(part) / sample_rate)
+        centres_s = frame_labels.frame_centres_s(len(part) / sample_rate)
         mel_power = mel_power_of(part, features).numpy()
-        prominence = moments.prominence_db(mel_power, 256 / sample_rate, centres_s)
-        loud = moments.loud_moments(prominence) & (prominence > LEAST_PROMINENCE_DB)
+        prominence = frame_labels.prominence_db(mel_power, 256 / sample_rate, centres_s)
+        loud = frame_labels.loud_frames(prominence) & (prominence > LEAST_PROMINENCE_DB)
         for (run,) in find_objects(label(loud)[0]):
-            times_s = start_s + moments.MOMENT_S * np.array([run.start, run.stop])
+            times_s = start_s + frame_labels.FRAME_S * np.array([run.start, run.stop])
             found.append((float(times_s[0]), float(times_s[1]), float(prominence[run].max())))
         start_s += len(part) / sample_rate
     return found
@@ -113,7 +113,7 @@ def _keep_a_sleepers_rhythm(starts_s: Times) -> bool:
     return bool(np.mean(is_breath[1:] & (abs(np.diff(gaps_s)) < gaps_s[1:] / 4)) >= 0.5)
 
 
-def _find_snores(audio: Floats, scorer: Scorer) -> Take:
+def _find_snores(audio: Floats, scorer: Scorer) -> Segment:
     """Snores are the bursts that the model nearly accepts, and the others as loud as those."""
     description = scorer.description
     bursts = find_bursts(audio, description.sample_rate)
@@ -132,19 +132,19 @@ def _find_snores(audio: Floats, scorer: Scorer) -> Take:
         is_snore |= fits & is_as_loud & (beliefs >= expit(log_odds - SURELY_NOT))
     spans = [burst[:2] for burst in bursts]
     events = tuple(span for span, chosen in zip(spans, is_snore, strict=True) if chosen)
-    return Take(audio, True, "user", events=events, unsure=tuple(set(spans) - set(events)))
+    return Segment(audio, True, "user", events=events, unsure=tuple(set(spans) - set(events)))
 
 
-def _part(take: Take, start_s: float, end_s: float, sample_rate: int) -> Take:
+def _part(take: Segment, start_s: float, end_s: float, sample_rate: int) -> Segment:
     def inside(spans: Sequence[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
         return tuple((a - start_s, b - start_s) for a, b in sorted(spans) if start_s <= a < end_s)
 
     audio = take.audio[round(start_s * sample_rate) : round(end_s * sample_rate)]
     events = None if take.events is None else inside(take.events)
-    return Take(audio, take.is_snore, take.group, events=events, unsure=inside(take.unsure))
+    return Segment(audio, take.is_snore, take.group, events=events, unsure=inside(take.unsure))
 
 
-def _divided(take: Take, cut_s: float, sample_rate: int) -> UserTakes:
+def _divided(take: Segment, cut_s: float, sample_rate: int) -> UserTakes:
     end_s = len(take.audio) / sample_rate
     return UserTakes(
         (_part(take, 0, cut_s, sample_rate),), (_part(take, cut_s, end_s, sample_rate),)
@@ -171,4 +171,4 @@ def room_takes(paths: Sequence[Path], scorer: Scorer) -> UserTakes:
         message = f"{_named(paths)}: only digital silence. Check the microphone."
         warnings.warn(message, DataWarning, stacklevel=1)
     cut_s = (1 - LATER_SHARE) * len(audio) / sample_rate
-    return _divided(Take(audio, False, "user"), cut_s, sample_rate)
+    return _divided(Segment(audio, False, "user"), cut_s, sample_rate)

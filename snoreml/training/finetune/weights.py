@@ -8,11 +8,12 @@ import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 from tqdm import trange
 
+from snoreml.augment.spectrogram import Mixing
 from snoreml.models.neural import NeuralDetector
-from snoreml.training.mixtures.bank import build_bank
-from snoreml.training.mixtures.moments import Role
-from snoreml.training.mixtures.sampler import Mixing, Sampler
-from snoreml.training.mixtures.takes import Take
+from snoreml.training.samplers.cache import build_cache
+from snoreml.training.samplers.frame_labels import Role
+from snoreml.training.samplers.segments import Segment
+from snoreml.training.samplers.spectrogram import SpectrogramSampler
 
 BATCH_WINDOWS = 48
 VERSIONS = 3
@@ -38,8 +39,8 @@ MIXING = Mixing(
 
 def fit_weights(
     detector: NeuralDetector,
-    user: Sequence[Take],
-    rehearsal: Sequence[Take],
+    user: Sequence[Segment],
+    rehearsal: Sequence[Segment],
     *,
     steps: int,
     learning_rate: float,
@@ -48,12 +49,12 @@ def fit_weights(
     """On `rehearsal` takes the target is the score that the network gave before."""
     description, network = detector.description, detector.network.eval()
     features, rate = network.features, description.sample_rate
-    bank = build_bank([*user, *rehearsal], features, rate, versions=VERSIONS, seed=seed)
-    is_user, prior = bank.take < len(user), bank.prior.clone()
+    bank = build_cache([*user, *rehearsal], features, rate, versions=VERSIONS, seed=seed)
+    is_user, prior = bank.segment < len(user), bank.prior.clone()
     for part in (mask & (bank.role == role) for role in Role for mask in (is_user, ~is_user)):
         prior[part] /= prior[part].sum().clamp_min(1e-30)
     frames = features.settings.frame_count(description.window_samples)
-    sampler = Sampler(replace(bank, prior=prior), features, rate, frames, MIXING)
+    sampler = SpectrogramSampler(replace(bank, prior=prior), features, rate, frames, MIXING)
     sampler.generator.manual_seed(seed)
     before = copy.deepcopy(network.layers)
     # The first layer stays, and with it any blindness to level.
@@ -69,14 +70,14 @@ def fit_weights(
         image = features.from_mel_power(batch.mel_power)
         with torch.no_grad():
             remembered = before(image)[:, 0].sigmoid()
-        is_snore = bank.role[batch.moment] == Role.SNORE
+        is_snore = bank.role[batch.frame] == Role.SNORE
         # The user's false alarm may lie behind a rehearsed sound, and must not be rehearsed.
         remembered = remembered.where(is_snore, remembered.clamp_max(description.threshold / 4))
         # Nor need a window be pushed further once it is well on the right side.
         wanted = remembered.clamp_min(0.99).where(is_snore, remembered.clamp_max(0.05))
         logit = network.layers(image)[:, 0]
-        sampler.remember(batch.moment, logit.detach().sigmoid())
-        target = wanted.where(is_user[batch.moment], remembered)
+        sampler.remember(batch.frame, logit.detach().sigmoid())
+        target = wanted.where(is_user[batch.frame], remembered)
         optimiser.zero_grad()
         binary_cross_entropy_with_logits(logit, target).backward()
         optimiser.step()

@@ -1,4 +1,4 @@
-"""Generated takes: sounds that no corpus is needed for."""
+"""Generated segments: sounds that no corpus is needed for."""
 
 from collections.abc import Iterator
 
@@ -8,17 +8,19 @@ import soxr
 from snoreml.data.builders import demo
 from snoreml.data.cache import BUILD_RATE
 from snoreml.data.synthetic.sounds import peak_normalised
-from snoreml.training.mixtures.takes import Take, steady_noise
+from snoreml.training.samplers.segments import Segment, steady_noise
 
 STEADY_S = 3
 PERIOD_POINTS = 1 << 14
 
 
-def steady_takes(count: int, sample_rate: int, seed: int, weight: float = 0.5) -> Iterator[Take]:
+def steady_segments(
+    count: int, sample_rate: int, seed: int, weight: float = 0.5
+) -> Iterator[Segment]:
     rng = np.random.default_rng(seed)
     for index in range(count):
         audio = steady_noise(rng, STEADY_S * sample_rate, sample_rate)
-        yield Take(audio, False, f"generated-steady-{index}", weight, generated=True)
+        yield Segment(audio, False, f"generated-steady-{index}", weight, generated=True)
 
 
 def _buzz(rng: np.random.Generator, sample_count: int, sample_rate: int) -> np.ndarray:
@@ -32,7 +34,9 @@ def _buzz(rng: np.random.Generator, sample_count: int, sample_rate: int) -> np.n
     return np.fft.irfft(spectrum)[points.astype(int) % PERIOD_POINTS]
 
 
-def harsh_takes(count: int, sample_rate: int, seed: int, weight: float = 0.25) -> Iterator[Take]:
+def harsh_segments(
+    count: int, sample_rate: int, seed: int, weight: float = 0.25
+) -> Iterator[Segment]:
     """Buzz, rumble and hiss: at times clipped, a few 16-bit steps loud, or switched on or off."""
     rng, size = np.random.default_rng([seed, 1]), STEADY_S * sample_rate
     for index in range(count):
@@ -53,15 +57,15 @@ def harsh_takes(count: int, sample_rate: int, seed: int, weight: float = 0.25) -
         if rng.random() < 0.3:
             sound[: rng.integers(size // 5, size // 2)] = 0
         audio = np.array(0.1 * sound[:: rng.choice([1, -1])], np.float32)
-        yield Take(audio, False, f"generated-harsh-{index}", weight, generated=True)
+        yield Segment(audio, False, f"generated-harsh-{index}", weight, generated=True)
 
 
-def bedroom_takes(
+def bedroom_segments(
     sleepers: int, sample_rate: int, seed: int, weight: float = 0.3
-) -> Iterator[Take]:
+) -> Iterator[Segment]:
     """Simulated sleepers' snores, breaths and coughs, and their households."""
     for index in range(sleepers):
         for _, audio, events in demo.bedroom_sounds(index, seed):
             audio = soxr.resample(audio.astype(np.float32), BUILD_RATE, sample_rate)
             group = f"generated-sleeper-{index}"
-            yield Take(audio, bool(events), group, weight, tuple(events) or None, generated=True)
+            yield Segment(audio, bool(events), group, weight, tuple(events) or None, generated=True)

@@ -13,6 +13,7 @@ from snoreml.data.manifest import Clip
 from snoreml.data.weak_labels import active_spans, snore_spans
 from snoreml.evaluation.scoring import window_labels
 from snoreml.runtime.description import LABELS, Description, Floats
+from snoreml.training.teachers.ensemble import TeacherOutput
 
 STEP_S = 0.05
 # Draws favour sound over silence, which is easy and plentiful.
@@ -46,6 +47,13 @@ class WindowPool:
     """A clip is drawn by its weight times the root of its length, so long ones do not take over.
 
     The pauses in a clip that is labelled only as a whole are never drawn, unless `whole_clips`.
+
+    Args:
+        clips: Of one split.
+        description: The model's, for its window.
+        source_weights: How often a source's clips are drawn, against 1.
+        whole_clips: Label every window of a snoring clip as a snore.
+        taught: The teachers' output for each clip. The snores that they favour are drawn most.
     """
 
     def __init__(
@@ -54,8 +62,9 @@ class WindowPool:
         description: Description,
         source_weights: Mapping[str, float] | None = None,
         whole_clips: bool = False,
+        taught: Sequence[TeacherOutput] = (),
     ) -> None:
-        self.clips, self.description = clips, description
+        self.clips, self.description, self.taught = clips, description, taught
         self.duration_s = 0.0
         self._audio: dict[int, Floats] = {}
         parts: list[list[Any]] = [[] for _ in LABELS]
@@ -84,6 +93,8 @@ class WindowPool:
             labels = window_labels(clip, snore_spans(clip, audio, rate), starts_s, description)
         is_loud = window_labels(clip, active_spans(audio, rate), starts_s, description) == 1
         appeal = np.where(is_loud | (labels == 1), 1.0, QUIET_WEIGHT)
+        if self.taught and clip.is_snore and clip.events is None:
+            appeal *= self.taught[index].at(middles_s).score.clip(0) + 0.02
         return np.round(middles_s * rate).astype(np.int64), labels, appeal
 
     def __getstate__(self) -> dict[str, Any]:
@@ -95,8 +106,12 @@ class WindowPool:
             self._audio[index] = load_clip(self.clips[index], self.description.sample_rate)
         return self._audio[index]
 
+    def place(self, is_snore: bool, rng: Generator) -> tuple[int, int]:
+        """A random window of one label: its clip's index and its middle sample."""
+        return self._places[is_snore].draw(rng)
+
     def draw(self, is_snore: bool, rng: Generator, length: int | None = None) -> Floats:
-        index, middle = self._places[is_snore].draw(rng)
+        index, middle = self.place(is_snore, rng)
         return cut(self.audio(index), middle, length or self.description.window_samples)
 
     def sample(self, limit: int, rng: Generator) -> tuple[Floats, NDArray[np.bool_]]:

@@ -1,6 +1,8 @@
-"""Muon for kernels and Adam for the rest. torch.optim.Muon takes no convolution kernels."""
+"""The optimisers and learning-rate schedules that `fit` can name."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import torch
@@ -10,19 +12,33 @@ MOMENTUM = 0.9
 # A polynomial that, applied a few times, drives every singular value towards 1 (Jordan, 2024).
 NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
 ITERATIONS = 4
+# A larger matrix is taken in blocks of this many rows, or it would cost more than the step itself.
+MAX_ROWS, BLOCK_ROWS = 128, 64
+WARM_UP_SHARE = 0.03
 
 
 def _orthogonalised(matrix: Tensor) -> Tensor:
+    """[rows, columns] -> [blocks, rows, columns]"""
     linear, cubic, quintic = NEWTON_SCHULZ
-    matrix = matrix / (matrix.norm() + 1e-9)
+    rows = BLOCK_ROWS if len(matrix) > MAX_ROWS and len(matrix) % BLOCK_ROWS == 0 else len(matrix)
+    blocks = matrix.reshape(-1, rows, matrix.shape[1])
+    blocks = blocks / (blocks.norm(dim=(1, 2), keepdim=True) + 1e-9)
     for _ in range(ITERATIONS):
-        gram = matrix @ matrix.T
-        series = torch.addmm(gram, gram, gram, beta=cubic, alpha=quintic)
-        matrix = torch.addmm(matrix, series, matrix, beta=linear)
-    return matrix
+        gram = blocks @ blocks.mT
+        series = torch.baddbmm(gram, gram, gram, beta=cubic, alpha=quintic)
+        blocks = torch.baddbmm(blocks, series, blocks, beta=linear)
+    return blocks
 
 
 class Muon(torch.optim.AdamW):
+    """Muon for kernels and Adam for the rest. torch.optim.Muon takes no convolution kernels.
+
+    Args:
+        parameters: All that is learnt.
+        learning_rate: Shared by both.
+        weight_decay: Of the kernels alone.
+    """
+
     def __init__(
         self, parameters: Iterable[Tensor], learning_rate: float, weight_decay: float
     ) -> None:
@@ -40,16 +56,30 @@ class Muon(torch.optim.AdamW):
         with torch.enable_grad():
             loss = closure() if closure else None
         group = self.param_groups[0]
-        for kernel in group["params"]:
+        for kernel in (kernel for kernel in group["params"] if kernel.grad is not None):
             # Adam's checkpoint loader expects a step in every state.
             state = self.state[kernel] or {"step": 0, "velocity": torch.zeros_like(kernel)}
             self.state[kernel] = state
             state["velocity"].lerp_(kernel.grad, 1 - MOMENTUM)
             update = _orthogonalised(kernel.grad.lerp(state["velocity"], MOMENTUM).flatten(1))
             # Scaled to the size of Adam's steps, so that both share a learning rate.
-            size = 0.2 * max(update.shape) ** 0.5
+            size = 0.2 * max(update.shape[1:]) ** 0.5
             kernel.mul_(1 - group["lr"] * group["weight_decay"])
             kernel.add_(update.view(kernel.shape), alpha=-group["lr"] * size)
             kernel.grad = None
         super().step()
         return loss
+
+
+OPTIMISERS: dict[str, Callable[..., torch.optim.Optimizer]] = {
+    "muon": Muon,
+    "adamw": torch.optim.AdamW,
+    # Keras's constants.
+    "rmsprop": partial(torch.optim.RMSprop, alpha=0.9, eps=1e-7),
+}
+# From the share of the steps that is done to a factor of the learning rate.
+SCHEDULES: dict[str, Callable[[float], float]] = {
+    "cosine": lambda done: min(done / WARM_UP_SHARE, 0.51 + 0.49 * math.cos(math.pi * done)),
+    "one_cycle": lambda done: min(10 * done, (1 + math.cos(math.pi * done)) / 2),
+    "constant": lambda done: 1.0,
+}

@@ -6,8 +6,10 @@ from itertools import groupby
 
 import numpy as np
 
+from snoreml.common.errors import UserError
 from snoreml.data.cache import load_clip
 from snoreml.data.manifest import Clip
+from snoreml.data.weak_labels import Span, weak_snore_spans
 from snoreml.runtime.description import Floats
 
 SHORT_CLIP_S = 1.5
@@ -15,7 +17,7 @@ JOINED_CLIPS = 10
 
 
 @dataclass(frozen=True)
-class Take:
+class Segment:
     audio: Floats
     is_snore: bool
     group: str
@@ -25,9 +27,37 @@ class Take:
     # Spans that may or may not be snores, where `events` are not.
     unsure: tuple[tuple[float, float], ...] = ()
 
+    def snore_spans(self, sample_rate: int) -> list[Span]:
+        """Its events where they are known, and otherwise what the weak-label rule finds.
 
-def takes_of(clips: Sequence[Clip], sample_rate: int) -> Iterator[Take]:
-    """One take a clip, but neighbouring short clips of a group are joined to fill a window."""
+        Args:
+            sample_rate: The audio's, in Hz.
+        """
+        if not self.is_snore or self.events is not None:
+            return list(self.events or ())
+        return weak_snore_spans(self.audio, sample_rate)
+
+
+def no_windows_error(where: str, label: str) -> UserError:
+    """The error for training data that lack a label.
+
+    Args:
+        where: The data, as the user knows them.
+        label: The missing one.
+    """
+    return UserError(
+        f"{where} has no '{label}' windows to train on. "
+        "Add such recordings; `snoreml data` shows what each split holds."
+    )
+
+
+def segments_of(clips: Sequence[Clip], sample_rate: int) -> Iterator[Segment]:
+    """One segment a clip, but neighbouring short clips of a group are joined to fill a window.
+
+    Args:
+        clips: In the order of their manifest.
+        sample_rate: The rate to load them at, in Hz.
+    """
     loaded = [(clip, load_clip(clip, sample_rate)) for clip in clips]
 
     def run_key(item: tuple[Clip, Floats]) -> tuple[str, str, bool]:
@@ -41,7 +71,9 @@ def takes_of(clips: Sequence[Clip], sample_rate: int) -> Iterator[Take]:
             clip = run[start][0]
             parts = [audio for _, audio in run[start : start + size]]
             audio = np.concatenate(parts) if is_short else parts[0]
-            yield Take(audio, clip.is_snore, clip.group, clip.weight, clip.events, clip.generated)
+            yield Segment(
+                audio, clip.is_snore, clip.group, clip.weight, clip.events, clip.generated
+            )
 
 
 def steady_noise(rng: np.random.Generator, sample_count: int, sample_rate: int) -> Floats:

@@ -1,0 +1,5 @@
+# One of our own detectors.
+run:
+  kind: run
+  # Anything that run= takes.
+  source: pretrained

@@ -1,0 +1,2 @@
+# Google's YAMNet, from SNOREML_YAMNET or downloaded once.
+yamnet: {kind: yamnet}

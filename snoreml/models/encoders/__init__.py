@@ -1,0 +1,1 @@
+"""Pretrained audio models behind one interface, for use as teachers and as backbones."""

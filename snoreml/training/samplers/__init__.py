@@ -1,0 +1,1 @@
+"""Where training batches come from: windows of waveform, or mixtures of cached spectrograms."""
