@@ -117,11 +117,13 @@ class EventStream:
     def _joins(self, first: int) -> bool:
         """Whether a run from window `first` belongs to the snore that ended last."""
         assert self._ended
-        hop_s = self._description.hop_s
-        gap_s = (first - self._ended.last - 1) * hop_s
-        length_s = (self._ended.last - self._ended.first + 1) * hop_s
-        is_flicker = gap_s < LONGEST_FLICKER_S and length_s + gap_s < SHORTEST_BREATH_S
-        return is_flicker or gap_s < (self._focus_s - length_s) / 2
+        # In whole samples, so that a tie falls the same way here and in C.
+        description, rate = self._description, self._description.sample_rate
+        gap = (first - self._ended.last - 1) * description.hop_samples
+        length = (self._ended.last - self._ended.first + 1) * description.hop_samples
+        is_flicker = gap < LONGEST_FLICKER_S * rate and length + gap < SHORTEST_BREATH_S * rate
+        focus = description.focus_samples or description.window_samples
+        return is_flicker or 2 * gap < focus - length
 
     def _release(self, duration_s: float | None = None) -> None:
         run, self._ended = self._ended, None
