@@ -1,4 +1,4 @@
-"""A phone-sized page in real Chromium."""
+"""A page in real Chromium."""
 
 import shutil
 from contextlib import contextmanager
@@ -7,7 +7,7 @@ import pytest
 
 
 @contextmanager
-def phone(**options):
+def _page(width, height, **options):
     """Fails on any script error, and on anything that the page's own policy blocks."""
     api = pytest.importorskip("playwright.sync_api")
     found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
@@ -16,13 +16,23 @@ def phone(**options):
     errors = []
     with api.sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
-        page = browser.new_page(viewport={"width": 360, "height": 740}, locale="en-GB", **options)
+        page = browser.new_page(
+            viewport={"width": width, "height": height}, locale="en-GB", **options
+        )
         api.expect.set_options(timeout=30_000)
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.on("console", lambda line: "Security Policy" in line.text and errors.append(line.text))
         yield page
         browser.close()
     assert not errors
+
+
+def phone(**options):
+    return _page(360, 740, **options)
+
+
+def desktop(**options):
+    return _page(1440, 900, reduced_motion="reduce", **options)
 
 
 def fits_the_screen(page):

@@ -5,11 +5,9 @@ and the figures and settings that they copy keep theirs.
 """
 
 import re
-import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from snoreml.evaluation.tables import markdown_table
 from snoreml.tracking.origin import COMMAND_TAG, COMMIT_TAG, DIRTY_TAG
 
 if TYPE_CHECKING:
@@ -19,12 +17,13 @@ GENERATED_NOTICE = "GENERATED DATA: these figures say nothing about real snores.
 NOTE_TAG = "mlflow.note.content"
 
 AP = "AP"
-RECALLS = {level_db: f"Bedroom recall at {level_db} dB" for level_db in (0, 5, 15)}
+RECALLS = {level_db: f"Bedroom recall {level_db} dB" for level_db in (0, 5, 15)}
 FALSE_EVENTS = "False events an hour"
 SIZE = "Size in kB"
-SPEED = "Speed in times real time"
+SPEED = "Speed x real time"
 MODEL, DATASET, SPLIT = "Model", "Dataset", "Split"
 
+_DECIMALS = {FALSE_EVENTS: 1, SIZE: 1, SPEED: 1}
 # The figures of the first of these that a run has are its headline.
 _SPLITS = ("test", "all", "val", "train")
 # The parameters that each setting may come from. No name here may differ from another parameter's
@@ -58,7 +57,7 @@ def dataset_of(run: "Run") -> tuple[str, str] | None:
 
 
 def figures_of(run: "Run") -> dict[str, float]:
-    """The headline figures that a run has."""
+    """The headline figures that a run has, rounded, since MLflow's table shows every digit."""
     split, metrics = _split(run) or "test", run.data.metrics
     sources = {
         AP: f"{split}_ap",
@@ -68,7 +67,7 @@ def figures_of(run: "Run") -> dict[str, float]:
         SPEED: "times_real_time",
     }
     return {
-        name: metrics[source] / (1000 if name == SIZE else 1)
+        name: round(metrics[source] / (1000 if name == SIZE else 1), _DECIMALS.get(name, 4))
         for name, source in sources.items()
         if source in metrics
     }
@@ -119,19 +118,25 @@ def _origin(run: "Run") -> str:
     return _plain(" ".join(sentences))
 
 
+def _paragraphs(tags: Mapping[str, str], figures: str = "", origin: str = "") -> str:
+    """MLflow folds a description after some four lines, so the figures share the first."""
+    notice = GENERATED_NOTICE if tags.get("generated") == "true" else ""
+    command = " ".join(tags.get(COMMAND_TAG, "").splitlines())
+    # Longer than any run of backticks within.
+    fence = "`" * (1 + command.count("`"))
+    parts = (f"{notice} {figures}".strip(), command and f"{fence} {command} {fence}", origin)
+    return "\n\n".join(filter(None, parts))
+
+
 def opening_of(tags: Mapping[str, str]) -> str:
     """The description of a run that has not finished."""
-    notice = GENERATED_NOTICE if tags.get("generated") == "true" else ""
-    command = textwrap.indent(tags.get(COMMAND_TAG, ""), "    ")
-    return "\n\n".join(filter(None, (notice, command)))
+    return _paragraphs(tags)
 
 
 def description_of(run: "Run") -> str:
     """Markdown for the top of a run's page."""
     figures = before_and_after(run.data.metrics) | {
-        name: f"{value:,.1f}" if name in (FALSE_EVENTS, SIZE, SPEED) else f"{value:.3f}"
-        for name, value in figures_of(run).items()
+        name: f"{value:,.{_DECIMALS.get(name, 3)}f}" for name, value in figures_of(run).items()
     }
-    table = markdown_table(list(figures), [list(figures.values())]) if figures else ""
-    parts = (opening_of(run.data.tags), table, _origin(run))
-    return "\n\n".join(filter(None, parts))
+    line = " · ".join(f"{name} **{value}**" for name, value in figures.items())
+    return _paragraphs(run.data.tags, line, _origin(run))

@@ -12,14 +12,14 @@ VIEW_KEY = "snoreml"
 VIEW_NAME = "Best first"
 # In pixels, by MLflow's name for each column.
 _COLUMN_WIDTHS = {
-    f"params.`{headline.MODEL}`": 100,
-    f"params.`{headline.DATASET}`": 150,
-    f"params.`{headline.SPLIT}`": 65,
-    f"metrics.`{headline.AP}`": 75,
-    f"metrics.`{headline.RECALLS[5]}`": 175,
-    f"metrics.`{headline.FALSE_EVENTS}`": 160,
-    f"metrics.`{headline.SIZE}`": 95,
-    f"metrics.`{headline.SPEED}`": 185,
+    f"params.`{headline.MODEL}`": 90,
+    f"params.`{headline.DATASET}`": 110,
+    f"params.`{headline.SPLIT}`": 55,
+    f"metrics.`{headline.AP}`": 70,
+    f"metrics.`{headline.RECALLS[5]}`": 150,
+    f"metrics.`{headline.FALSE_EVENTS}`": 155,
+    f"metrics.`{headline.SIZE}`": 85,
+    f"metrics.`{headline.SPEED}`": 135,
 }
 _CURVES = ("fit_train_loss", "fit_val_loss", "fit_val_ap")
 _BARS = (headline.AP, *headline.RECALLS.values(), headline.FALSE_EVENTS, headline.SIZE)
@@ -52,25 +52,32 @@ def _charts() -> dict[str, Any]:
     }
 
 
-def _state() -> dict[str, Any]:
+def view_state() -> dict[str, Any]:
+    """The view, as MLflow's pages store it."""
     return {
         "searchFilter": "tags.kind != 'export'",
         "orderByKey": f"metrics.`{headline.AP}`",
         "orderByAsc": False,
         "selectedColumns": list(_COLUMN_WIDTHS),
         "columnOrder": list(_COLUMN_WIDTHS),
-        "columnWidths": _COLUMN_WIDTHS,
+        "columnWidths": _COLUMN_WIDTHS | {"attributes.`Run Name`": 150},
         **_charts(),
     }
 
 
+def view_link(server: str, experiment: str) -> str:
+    """The link to the view, from a server's address and an experiment's id."""
+    query = f"workflowType=machine_learning&viewStateShareKey={VIEW_KEY}"
+    return f"{server.rstrip('/')}/#/experiments/{experiment}/runs?{query}"
+
+
 def prepare_view() -> str:
-    """Save the view in the experiment, and return the part of its link after the server's address.
+    """Save the view in the experiment, and return the experiment's id.
 
     Finished runs that have no headline figures yet, as an earlier snoreml left them, get them.
     """
     now_ms = int(time.time() * 1000)
-    saved = {"name": VIEW_NAME, "createdAt": now_ms, "state": json.dumps(_state())}
+    saved = {"name": VIEW_NAME, "createdAt": now_ms, "state": json.dumps(view_state())}
     with store() as client:
         experiment = experiment_id(client)
         client.set_experiment_tag(
@@ -80,5 +87,4 @@ def prepare_view() -> str:
         is_ours = run.info.experiment_id == experiment and run.info.status == "FINISHED"
         if is_ours and not is_summarised(run):
             TrackedRun(run.info.run_id).summarise()
-    query = f"workflowType=machine_learning&viewStateShareKey={VIEW_KEY}"
-    return f"/#/experiments/{experiment}/runs?{query}"
+    return experiment

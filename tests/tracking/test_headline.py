@@ -16,12 +16,12 @@ def test_each_job_of_a_sweep_and_each_evaluation_describes_itself(snoreml, works
     snoreml("evaluate", "run=told", "resamples=0")
     run, (evaluation,) = runs_named("told")[0], runs_named("told on demo")
     note = run.data.tags["mlflow.note.content"]
-    assert "    snoreml train data=demo data.sleepers=7 model=ler seed=4 name=told\n" in note
+    assert "` snoreml train data=demo data.sleepers=7 model=ler seed=4 name=told `" in note
     assert note.startswith("GENERATED") and f"{run.data.metrics['test_ap']:.3f}" in note
     assert "snoreml evaluate run=told resamples=0" in evaluation.data.tags["mlflow.note.content"]
     for one in (run, evaluation):
         assert [used.dataset.name for used in one.inputs.dataset_inputs] == ["demo"]
-        assert one.data.metrics["AP"] == run.data.metrics["test_ap"]
+        assert one.data.metrics["AP"] == round(run.data.metrics["test_ap"], 4)
         assert one.data.params["Model"] == "ler"
 
 
@@ -31,12 +31,12 @@ def test_the_headline_sorts_before_all_else(workspace, runs_named):
     assert {name: data.metrics[name] for name in sorted(data.metrics)[:7]} == pytest.approx(
         {
             "AP": 0.8,
-            "Bedroom recall at 0 dB": 0.4,
-            "Bedroom recall at 5 dB": 0.45,
-            "Bedroom recall at 15 dB": 0.55,
+            "Bedroom recall 0 dB": 0.4,
+            "Bedroom recall 5 dB": 0.45,
+            "Bedroom recall 15 dB": 0.55,
             "False events an hour": 7,
             "Size in kB": 1.2,
-            "Speed in times real time": 900,
+            "Speed x real time": 900,
         }
     )
     assert sorted(data.params)[:2] == ["Dataset", "Model"]
