@@ -12,6 +12,8 @@ run: null
 user: me
 # The folder for the fine-tuned bundle. By default it is exports/USER.
 output: null
+# How many training steps the fine-tuning takes. By default it is as in `snoreml finetune`.
+steps: null
 # The address to serve the page on. 0.0.0.0 lets a phone open it, and needs a token.
 host: 127.0.0.1
 # The port of the page. 0 takes any free port.

@@ -5,18 +5,20 @@ snore/         clips of confident finds
 doubtful/      clips of doubtful ones, to be moved to snore/ or other/
 other/         empty at first
 sources.json   `tracks` maps each track to its recording; `clips` gives each clip's track, its
-               find's times, and the folder that it was written to
+               find's times, and the folder that it was written to; `channel`, if there, is the
+               channel that was read from an EDF
 """
 
 import math
-from bisect import bisect_right
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from snoreml.common.errors import UserError
-from snoreml.common.files import atomic_folder, write_json
+from snoreml.common.files import atomic_folder, read_versioned_json, write_json
 from snoreml.night.excerpts import evenly_spread, excerpts, span_around
 from snoreml.night.figures import Recording
 from snoreml.runtime.audio.io import write_wav
@@ -37,7 +39,8 @@ LONGEST_CLIP_S = 6.0
 LONGEST_NAME = 48
 
 INSTRUCTIONS = """\
-Fix the clips, the label tracks, or both. Then run:
+The quickest way to correct these is `snoreml review RESULTS`, where RESULTS is the folder above
+this one. Or fix the clips, the label tracks, or both, by hand. Then run:
 
     snoreml finetune user=NAME corrections=THIS_FOLDER output=my_model
 
@@ -52,14 +55,71 @@ The clips are audio of your room. Mind that before you share this folder.
 """
 
 
-def _shifted(probability: float, log_odds: float) -> float:
+class _Span(Protocol):
+    @property
+    def start_s(self) -> float: ...
+
+    @property
+    def end_s(self) -> float: ...
+
+
+Span = TypeVar("Span", bound=_Span)
+
+
+def shifted(probability: float, log_odds: float) -> float:
     weight = probability * math.exp(log_odds)
     return weight / (weight + 1 - probability)
 
 
 def near_miss_description(description: Description) -> Description:
     """The event rule that also finds what narrowly fails to be an event."""
-    return replace(description, threshold=_shifted(description.threshold, -DOUBT))
+    return replace(description, threshold=shifted(description.threshold, -DOUBT))
+
+
+def is_confident(event: Event, threshold: float) -> bool:
+    return event.score >= shifted(threshold, DOUBT)
+
+
+def apart_from(spans: Iterable[Span], others: Iterable[_Span]) -> list[Span]:
+    """The spans that overlap none of the others."""
+    ordered = sorted(others, key=lambda other: other.start_s)
+    starts_s = [other.start_s for other in ordered]
+    # The latest end among the first so many.
+    reached_s = list(accumulate((other.end_s for other in ordered), max, initial=-math.inf))
+    return [span for span in spans if reached_s[bisect_left(starts_s, span.end_s)] <= span.start_s]
+
+
+def track_line(start_s: float, end_s: float, word: str) -> str:
+    return f"{start_s:.6f}\t{end_s:.6f}\t{word}\n"
+
+
+def new_sources(channel: str | None = None) -> dict[str, Any]:
+    """The content of a sources.json that names no recording yet."""
+    sources = {"format_version": FORMAT_VERSION, "tracks": {}, "clips": {}}
+    return sources | ({"channel": channel} if channel else {})
+
+
+def _is_whole(sources: dict[str, Any]) -> bool:
+    clip_types = {"track": str, "folder": str, "start_s": int | float, "end_s": int | float}
+    try:
+        return all(
+            isinstance(path, str) and Path(track).name == track
+            for track, path in sources["tracks"].items()
+        ) and all(
+            isinstance(clip[key], kind)
+            for clip in sources["clips"].values()
+            for key, kind in clip_types.items()
+        )
+    except (KeyError, TypeError, AttributeError):
+        return False
+
+
+def read_sources(folder: Path) -> dict[str, Any]:
+    """The sources.json of a corrections folder. Every track that it names lies in that folder."""
+    sources = read_versioned_json(folder / SOURCES_FILE, FORMAT_VERSION)
+    if not _is_whole(sources):
+        raise UserError(f"{folder / SOURCES_FILE}: damaged, in its tracks or clips. Restore it.")
+    return sources
 
 
 def check_unused(folder: Path) -> None:
@@ -74,19 +134,14 @@ def _labelled(
     recording: Recording, candidates: Sequence[Event], threshold: float
 ) -> list[tuple[Event, str]]:
     events = [Event(snore.start_s, snore.end_s, snore.score) for snore in recording.snores]
-    confident = _shifted(threshold, DOUBT)
-    finds = [(event, "snore" if event.score >= confident else "snore?") for event in events]
-    ends_s = [event.end_s for event in events]
-    for candidate in candidates:
-        following = bisect_right(ends_s, candidate.start_s)
-        if following == len(events) or events[following].start_s >= candidate.end_s:
-            finds.append((candidate, "snore?"))
+    finds = [(event, "snore" if is_confident(event, threshold) else "snore?") for event in events]
+    finds += [(candidate, "snore?") for candidate in apart_from(candidates, events)]
     return sorted(finds, key=lambda find: find[0].start_s)
 
 
-def _track_name(recording: Recording, taken: set[str]) -> str:
-    """Unique even where the file system ignores case."""
-    stem = name = "_".join(Path(recording.name).with_suffix("").parts)[-LONGEST_NAME:].lstrip(".")
+def track_name(recording_name: str, taken: set[str]) -> str:
+    """A stem that is added to `taken`, and is unique even where the file system ignores case."""
+    stem = name = "_".join(Path(recording_name).with_suffix("").parts)[-LONGEST_NAME:].lstrip(".")
     number = 1
     while name.casefold() in taken:
         number += 1
@@ -126,15 +181,15 @@ def write_corrections(
 ) -> None:
     """Each recording comes with the events of `near_miss_description`."""
     check_unused(folder)
-    sources: dict[str, Any] = {"format_version": FORMAT_VERSION, "tracks": {}, "clips": {}}
+    sources = new_sources()
     taken: set[str] = set()
     with atomic_folder(folder) as scratch:
         for subfolder in (*FOLDERS.values(), OTHER_FOLDER):
             (scratch / subfolder).mkdir()
         for recording, candidates in found:
-            name = _track_name(recording, taken)
+            name = track_name(recording.name, taken)
             finds = _labelled(recording, candidates, description.threshold)
-            lines = (f"{event.start_s:.6f}\t{event.end_s:.6f}\t{label}\n" for event, label in finds)
+            lines = (track_line(event.start_s, event.end_s, label) for event, label in finds)
             (scratch / f"{name}.txt").write_text("".join(lines), encoding="utf-8")
             sources["tracks"][f"{name}.txt"] = str(recording.path.absolute())
             sources["clips"] |= _write_clips(scratch, name, recording, finds, description)

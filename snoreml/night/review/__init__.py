@@ -1,0 +1,1 @@
+"""The page on which a night's finds are heard and corrected."""
