@@ -13,14 +13,7 @@ hydra:
     subdir: .
   job:
     chdir: false
+  # `--help` prints these around the keys, and the comment above each key as its meaning.
   help:
     header: ""
     footer: ""
-    template: |
-      usage: snoreml ${hydra.job.config_name} [key=value ...] [--cfg job] [-m]
-
-      ${hydra.help.header}
-      Keys and their defaults (??? is required):
-
-      $CONFIG
-      ${hydra.help.footer}

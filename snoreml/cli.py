@@ -2,16 +2,19 @@
 
 import errno
 import importlib
-import logging
 import os
 import re
 import sys
-import warnings
 from collections.abc import Sequence
+from itertools import pairwise, takewhile
 from typing import Any
 
 from snoreml import __version__
-from snoreml.common.errors import DataWarning, UserError, unknown_choice
+from snoreml.commands.console import prepare_process
+from snoreml.common.environment import QUIET_ENVIRONMENT as QUIET_ENVIRONMENT
+from snoreml.common.errors import UserError, unknown_choice
+from snoreml.common.overrides import TEXT_KEY as TEXT_KEY
+from snoreml.common.overrides import overrides_as_typed, quote_text_override
 
 VERBS = {
     "data": "Build a dataset and print its audit",
@@ -28,40 +31,15 @@ VERBS = {
     "schedule": "Plan a duty cycle from logged nights",
 }
 
-# Bedroom audio is private, so no library reports home; and libraries keep their logs to themselves.
-QUIET_ENVIRONMENT = {
-    "DO_NOT_TRACK": "true",
-    "MLFLOW_DISABLE_TELEMETRY": "true",
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "ORT_DISABLE_TELEMETRY": "1",
-    "TF_CPP_MIN_LOG_LEVEL": "3",
-    "TF_ENABLE_ONEDNN_OPTS": "0",
-    "GLOG_minloglevel": "2",
-}
-
-# Values of these keys are taken as typed, so that paths need none of Hydra's quoting.
-TEXT_KEY = re.compile(
-    r"\+{0,2}(.*[._])?(input|output|run|name|user|snore|other|corrections|motion|token|address"
-    r"|path|file|folder|audio|date|time|start)"
+# What the slim install leaves out.
+TRAINING_STACK = re.compile(
+    "audiomentations|filelock|flatbuffers|lightning|mlflow|onnx|requests|scipy|sklearn|sqlalchemy"
+    "|torch|torchaudio"
 )
 FLAGS_WITH_A_VALUE = (
     *("--cfg", "-c", "--package", "-p", "--info", "-i", "--config-dir", "-cd"),
     *("--config-path", "-cp", "--config-name", "-cn", "--experimental-rerun"),
 )
-
-
-def quote_text_override(argument: str, sweeping: bool) -> str:
-    key, separator, value = argument.partition("=")
-    if not separator or not TEXT_KEY.fullmatch(key) or value == "null":
-        return argument
-    if not os.path.exists(value):
-        is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-        is_list = value.startswith("[") and value.endswith("]") and key != "output"
-        if is_quoted or is_list or (sweeping and "," in value):
-            return argument
-    value = re.sub(r"(\\*)\$\{", r"\1\1\\${", os.path.expanduser(value))
-    value = re.sub(r"(\\*)('|$)", lambda found: found[1] * 2 + (found[2] and "\\'"), value)
-    return f"{key}='{value}'"
 
 
 def _overrides_first(arguments: Sequence[str]) -> list[str]:
@@ -82,25 +60,21 @@ def _usage() -> str:
     )
 
 
-def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-    if issubclass(category, DataWarning):
-        print(f"warning: {message}", file=sys.stderr)
+def _with_input_named(verb: str, arguments: Sequence[str]) -> list[str]:
+    """`snoreml review results` is `snoreml review input=results`."""
+    first = arguments[0] if arguments and verb == "review" else "-"
+    is_folder = os.path.isdir(first) or not (first.startswith("-") or "=" in first)
+    return [f"input={first}", *arguments[1:]] if is_folder else list(arguments)
 
 
-class _ToStderr(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        print(record.getMessage(), file=sys.stderr)
+def _print_help(verb: str, arguments: Sequence[str]) -> None:
+    from snoreml.api.config import Command
+    from snoreml.commands.help import help_text
 
-
-def _prepare_process() -> None:
-    log = logging.getLogger("snoreml")
-    log.handlers, log.propagate = [_ToStderr()], False
-    log.setLevel(logging.INFO)
-    for name, value in QUIET_ENVIRONMENT.items():
-        os.environ.setdefault(name, value)
-    if not sys.warnoptions:
-        warnings.showwarning = _show_warning
-        warnings.simplefilter("always", DataWarning)
+    overrides = takewhile(lambda argument: not argument.startswith("-"), arguments)
+    words = [word for one in arguments for word in one.split("=", one.startswith("-"))]
+    folders = (value for flag, value in pairwise(words) if flag in ("--config-dir", "-cd"))
+    print(help_text(Command(verb, tuple(overrides), tuple(folders))))
 
 
 class _PastHydra(BaseException):
@@ -113,12 +87,12 @@ class _PastHydra(BaseException):
 def _run_verb(verb: str, arguments: Sequence[str]) -> None:
     import hydra
 
-    from snoreml.commands.config_errors import explained_config_errors
+    from snoreml.api.config_errors import explained_config_errors
 
     sweeping = bool({"-m", "--multirun"} & set(arguments))
 
     def task(config: Any) -> Any:
-        _prepare_process()  # a sweep's jobs may run in other processes
+        prepare_process(is_new_command=False)  # a sweep's jobs may run in other processes
         try:
             return importlib.import_module(f"snoreml.commands.{verb}").run(config)
         except Exception as error:
@@ -127,12 +101,12 @@ def _run_verb(verb: str, arguments: Sequence[str]) -> None:
             raise _PastHydra(error) from None
 
     typed = sys.argv
-    quoted = [quote_text_override(argument, sweeping) for argument in _overrides_first(arguments)]
+    quoted = [quote_text_override(argument, sweeping) for argument in arguments]
     sys.argv = [f"snoreml {verb}", *quoted]
     # Hydra would otherwise print errors its own way and exit with 1.
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
-        with explained_config_errors(verb):
+        with overrides_as_typed(sweeping=sweeping), explained_config_errors(verb):
             try:
                 hydra.main("pkg://snoreml.conf", verb, version_base="1.3")(task)()
             except _PastHydra as carried:
@@ -147,18 +121,32 @@ def _explain_os_error(error: OSError) -> str:
     return f"{error.filename or os.getcwd()}: {error.strerror}. {fix}, then run the command again."
 
 
+def _explain_missing_package(verb: str, package: str) -> str:
+    return (
+        f"`snoreml {verb}` needs {package} here, which is not installed. The slim install runs "
+        "detect, listen and history on bundles. For everything, run `pip install .` in snoreml's "
+        "folder."
+    )
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     if not arguments or arguments[0] in ("-h", "--help", "help", "--version"):
         print(__version__ if arguments == ["--version"] else _usage())
         return 0
-    _prepare_process()
+    prepare_process(is_new_command=True)
     try:
         if arguments[0] not in VERBS:
             raise unknown_choice("verb", arguments[0], VERBS)
-        _run_verb(arguments[0], arguments[1:])
+        verb, rest = arguments[0], _overrides_first(_with_input_named(arguments[0], arguments[1:]))
+        (_print_help if {"-h", "--help"} & set(rest) else _run_verb)(verb, rest)
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)
+        return 2
+    except ModuleNotFoundError as error:
+        if not TRAINING_STACK.fullmatch(package := (error.name or "").partition(".")[0]):
+            raise
+        print(f"error: {_explain_missing_package(arguments[0], package)}", file=sys.stderr)
         return 2
     except BrokenPipeError:
         return 141

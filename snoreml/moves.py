@@ -11,7 +11,7 @@ MOVES = {
     "commands.datasets": "api.datasets",
     "commands.evaluate:AUTO_DATA": "api.evaluation:AUTO_DATA",
     "commands.finetune:CALIBRATION_WINDOWS": "api.finetuning:CALIBRATION_WINDOWS",
-    "commands.mistakes": "commands.config_errors",
+    "commands.mistakes": "api.config_errors",
     "commands.recipes": "api.recipes",
     "data.activity": "data.weak_labels",
     "data.archives": "data.fetch.archives",

@@ -1,5 +1,7 @@
 """Turn Hydra's and OmegaConf's errors into one message that lists the valid choices."""
 
+import re
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -8,6 +10,11 @@ from hydra.errors import HydraException, InstantiationException, MissingConfigEx
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from snoreml.common.errors import UserError, unknown_choice
+
+# These take more keys than their YAML files list.
+OPEN_SECTION = re.compile(r"trainer|(.*\.)?(calibration|callbacks.*|labels|mixing|\w*weights)")
+UNFOUND = re.compile(r"Error locating target '(.*?)'")
+LENGTH_KEYS = ("max_epochs", "min_epochs", "epochs", "max_steps", "min_steps", "steps")
 
 
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
@@ -18,7 +25,23 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
         error = error.__cause__ or error.__context__
 
 
+def _no_such_key(key: str, siblings: list[str], typed: str) -> UserError:
+    parent, dot, name = key.rpartition(".")
+    added = shlex.quote(f"+{typed or f'{key}=VALUE'}")
+    if parent == "trainer" and name in LENGTH_KEYS:
+        return UserError(
+            f"Unknown key '{key}'. Set the length of a training with fit.steps=N. "
+            f"To pass this to Lightning's Trainer all the same, write {added}."
+        )
+    if not siblings:
+        return UserError(f"{parent} has no key '{name}' yet. To add it, write {added}.")
+    error = unknown_choice("key", key, [parent + dot + sibling for sibling in siblings])
+    is_open = OPEN_SECTION.fullmatch(parent)
+    return UserError(f"{error} To add a new key, write {added}.") if is_open else error
+
+
 def _unknown_key(error: BaseException) -> UserError | None:
+    typed = str(error).partition("To append to your config use +")[2]
     # OmegaConf keeps the mapping that refused the key only in the frame that raised.
     for cause in _causes(error):
         key, traceback = getattr(cause, "full_key", None), cause.__traceback__
@@ -27,13 +50,21 @@ def _unknown_key(error: BaseException) -> UserError | None:
             parent = traceback.tb_frame.f_locals.get("node", parent)
             traceback = traceback.tb_next
         if key and "is not in struct" in str(cause) and hasattr(parent, "keys"):
-            prefix = key[: key.rfind(".") + 1]
-            return unknown_choice("key", key, [f"{prefix}{k}" for k in parent if k != "hydra"])
+            return _no_such_key(key, [str(name) for name in parent if name != "hydra"], typed)
     return None
 
 
 def _explain(error: Exception, verb: str) -> BaseException:
     see_help = f"See `snoreml {verb} --help`."
+    if isinstance(error, InstantiationException) and (unfound := UNFOUND.match(str(error))):
+        missing = [c.name for c in _causes(error) if isinstance(c, ModuleNotFoundError)]
+        module = missing[-1] if missing else None
+        if module and module != unfound[1]:
+            return UserError(
+                f"_target_ is {unfound[1]}, but the module {module} was not found. "
+                "Install it, or add its folder to PYTHONPATH."
+            )
+        return UserError(f"_target_ is {unfound[1]}, which was not found. Check its spelling.")
     if isinstance(error, InstantiationException) and error.__cause__:
         return error.__cause__
     if isinstance(error, MissingMandatoryValue):
