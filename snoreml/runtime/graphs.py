@@ -12,6 +12,7 @@ import numpy as np
 
 from snoreml.common.errors import UserError
 from snoreml.runtime.description import Description, Floats, as_mono
+from snoreml.runtime.packages import install_command
 
 # The audio given to a graph at a time: enough to spread a call's cost, and small for the cache.
 BATCH_SAMPLES = 1 << 18
@@ -24,7 +25,8 @@ def onnx_session(path: Path, threads: int = 1) -> Any:
     try:
         import onnxruntime
     except ImportError as error:
-        raise UserError(f"{path}: needs ONNX Runtime. Run `pip install onnxruntime`.") from error
+        command = install_command("onnxruntime")
+        raise UserError(f"{path}: needs ONNX Runtime. Run `{command}`.") from error
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = threads
     options.log_severity_level = 4
@@ -120,7 +122,8 @@ class TfliteScorer:
         try:
             from ai_edge_litert.interpreter import Interpreter
         except ImportError as error:
-            raise UserError(f"{path}: needs LiteRT. Run `pip install ai-edge-litert`.") from error
+            command = install_command("ai-edge-litert")
+            raise UserError(f"{path}: needs LiteRT. Run `{command}`.") from error
         self.description = description
         content = path.read_bytes()
         try:

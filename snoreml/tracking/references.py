@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from snoreml.common.errors import UserError, unknown_choice
+from snoreml.common.files import read_versioned_json
 from snoreml.common.paths import PRETRAINED, pretrained_folder
 from snoreml.common.trust import Origin, check_data_config, check_train_config
 from snoreml.models.detector import CHECKPOINT_FILE, Detector, load_detector, read_checkpoint
-from snoreml.runtime.bundle import MANIFEST_FILE, open_bundle, read_manifest
-from snoreml.runtime.description import Scorer
+from snoreml.runtime.bundle import FORMAT_VERSION, MANIFEST_FILE, open_bundle, read_manifest
+from snoreml.runtime.description import Description, Scorer
 from snoreml.tracking.store import list_runs, run_artifacts, store, store_exists, store_name
 
 if TYPE_CHECKING:
@@ -48,7 +49,23 @@ class ResolvedRun:
     @property
     def generated(self) -> bool:
         """Whether the model was trained on generated data."""
+        if self.run_id is None and os.path.lexists(path := self.folder / MANIFEST_FILE):
+            return bool(read_versioned_json(path, FORMAT_VERSION).get("generated_data"))
         return bool(self._provenance.get("generated"))
+
+    @property
+    def reference(self) -> str:
+        """What to give `run=` to get this again."""
+        return self.run_id or (self.name if self._is_shipped else str(self.folder))
+
+    @property
+    def _is_shipped(self) -> bool:
+        return self.name in PRETRAINED and self.folder == pretrained_folder(self.name)
+
+    def description(self) -> Description:
+        """The model's description, without building it."""
+        self._check_hashes()
+        return read_checkpoint(self.folder)[0]
 
     def detector(self) -> Detector:
         """The model with its weights, to evaluate, fine-tune or export."""
@@ -99,9 +116,7 @@ class ResolvedRun:
     def __str__(self) -> str:
         if self.run_id:
             return f"run {self.name} ({self.run_id[:SHORT_ID_LENGTH]})"
-        if self.name in PRETRAINED and self.folder == pretrained_folder(self.name):
-            return f"the {self.name} model"
-        return f"the bundle in {self.folder}"
+        return f"the {self.name} model" if self._is_shipped else f"the bundle in {self.folder}"
 
 
 def _is_own_store() -> bool:
