@@ -10,34 +10,44 @@ __version__ = "0.1.0"
 compatibility.install()
 
 __all__ = [
+    "Clip",
     "DataWarning",
     "Description",
     "Event",
     "EventStream",
+    "Manifest",
+    "Run",
     "ScoreStream",
     "Scorer",
     "UserError",
     "find_events",
     "find_snores",
     "load",
+    "open_run",
     "read_audio",
     "stream_audio",
+    "train",
 ]
 
 if TYPE_CHECKING:
     from snoreml.api import (
+        Clip,
         DataWarning,
         Description,
         Event,
         EventStream,
+        Manifest,
+        Run,
         Scorer,
         ScoreStream,
         UserError,
         find_events,
         find_snores,
         load,
+        open_run,
         read_audio,
         stream_audio,
+        train,
     )
 else:
 
@@ -46,3 +56,6 @@ else:
         if name not in __all__:
             raise AttributeError(f"module 'snoreml' has no attribute {name!r}")
         return getattr(importlib.import_module("snoreml.api"), name)
+
+    def __dir__() -> list[str]:
+        return sorted([*__all__, "__version__"])

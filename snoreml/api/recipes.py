@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from hydra.errors import InstantiationException
 from hydra.utils import get_object, instantiate
 
 from snoreml.common.checks import check_number
@@ -16,10 +17,14 @@ from snoreml.training.recipe import Recipe
 COMMAND_KEYS = ("name", "resume", "objective")
 
 
+def generated_banner() -> str:
+    rule = "*" * len(GENERATED_NOTICE)
+    return f"{rule}\n{GENERATED_NOTICE}\n{rule}"
+
+
 def announce_generated(manifest: Manifest) -> None:
     if manifest.generated:
-        rule = "*" * len(GENERATED_NOTICE)
-        print(f"{rule}\n{GENERATED_NOTICE}\n{rule}", flush=True)
+        print(generated_banner(), flush=True)
 
 
 def recorded(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,10 +49,38 @@ def hook(settings: Mapping[str, Any], key: str, given_count: int) -> Callable[..
     return function
 
 
+def _callbacks(settings: Mapping[str, Any]) -> tuple[Any, ...]:
+    configs = settings.get("callbacks") or {}
+    if not isinstance(configs, Mapping):
+        raise UserError(f"callbacks is {configs!r}. Give each a name, and under it a _target_.")
+    made = []
+    for name, config in configs.items():
+        if config is not None and not (isinstance(config, Mapping) and "_target_" in config):
+            raise UserError(f"callbacks.{name} is {config!r}. Give a callback's _target_, or null.")
+        try:
+            made += [instantiate(config, _convert_="all")] if config else []
+        except InstantiationException as error:
+            cause = str(error.__cause__ or error).strip().partition("\n")[0]
+            raise UserError(f"callbacks.{name}: {cause}. Correct its keys.") from error
+    return tuple(made)
+
+
 def build_recipe(settings: Mapping[str, Any]) -> Recipe:
+    """Build and check a training's parts.
+
+    Args:
+        settings: conf/train.yaml, composed and resolved, or a run's `train_config()`.
+    """
     check_number("seed", settings["seed"], 0, 2**31, whole=True)
     fit, calibration = hook(settings, "fit", 3), hook(settings, "calibration", 2)
-    recipe = Recipe(settings["model"], fit, calibration, settings["seed"], settings["trainer"])
+    recipe = Recipe(
+        settings["model"],
+        fit,
+        calibration,
+        settings["seed"],
+        settings["trainer"],
+        _callbacks(settings),
+    )
     try:
         recipe.untrained()
     except (TypeError, ValueError, RuntimeError) as error:
