@@ -9,6 +9,7 @@ time counts. YAMNet runs at our hop on the first hour, and is scaled, all but it
 
 import argparse
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -146,6 +147,9 @@ def main() -> None:
     parser.add_argument("--run", default="pretrained")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
+        # As for a user, nobody's modules are compiled again after the first turn.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = str(Path(scratch, "compiled"))
         bench = Bench(Path(scratch), options.run, options.cores, options.scale, options.turns)
         rows = [ROWS[name](bench) for name in options.rows]
     subject = f"{options.cores} cores, whole process, `{options.run}`"

@@ -30,7 +30,7 @@ SCORES_FILE, EVENTS_FILE = "scores.csv", "events.csv"
 HEADER = "file,start_s,end_s,score\n"
 # Times name their sample, and scores keep every digit of a float32.
 ROW_FORMAT = ",%.6f,%.6f,%.9g\n"
-BLOCK_S = 120.0
+BLOCK_S = 60.0
 
 
 class Table:
@@ -139,7 +139,7 @@ def _add_scores(table: Table, block: ScoredBlock, parts: Sequence[Part], counts:
     """A window belongs to the file that it starts in."""
     offsets_s = np.array([part.offset_s for part in parts]) - block.stretch_s
     owners = np.searchsorted(offsets_s, block.starts_s + 1e-7) - 1
-    for owner in np.unique(owners).tolist():
+    for owner in sorted(set(owners.tolist())):
         rows = np.c_[block.starts_s, block.ends_s, block.scores][owners == owner]
         rows[:, :2] = np.maximum(rows[:, :2] - offsets_s[owner], 0)
         table.add(parts[owner].name, zip(*rows.T.tolist(), strict=True))

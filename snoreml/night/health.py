@@ -18,14 +18,17 @@ CLIPPED_SAMPLES = 0.01
 # Lossy encoders turn clipped audio down a little.
 FULL_SCALE = 0.9
 QUIETEST_CLIPPED_DB = -30.0
-MOST_CLIPPED_CREST = 4.0
+# The start of each step is a fair sample, at an eighth of the cost.
+EXAMINED_SAMPLES = 512
 # Of the steps that hold sound; and enough of them that one slammed door is not blamed.
 HEAVY_CLIPPING = 0.1
 ENOUGH_CLIPPED_S, ENOUGH_CLIPPED_SHARE = 10.0, 0.02
 
 # The shipped network finds as many snores at 8 kHz as at 16, an eighth fewer at 6, and half at 4.
 NARROWEST_BAND_HZ = 3300
-SPECTRUM_SAMPLES, BAND_BINS, STEPS_A_SPECTRUM = 512, 8, 4
+SPECTRUM_SAMPLES, BAND_BINS = 512, 8
+# Every step gives a spectrum at first, and then one in so many.
+FIRST_SPECTRA, STEPS_A_SPECTRUM = 64, 15
 EMPTY_BAND_DB, CLIFF_DB = -80.0, 25.0
 
 GATE_OPENINGS, GATE_CLOSED_SHARE, LONGEST_OPENING_S = 3, 0.2, 10.0
@@ -40,13 +43,10 @@ def _percent(share: float) -> str:
 
 
 def _clipped_steps(steps: Floats, powers: Floats) -> int:
-    loud = np.flatnonzero(powers > 10 ** (QUIETEST_CLIPPED_DB / 10))
-    sizes = np.abs(steps[loud])
-    peaks = sizes.max(axis=1)
-    is_suspect = peaks**2 < MOST_CLIPPED_CREST**2 * powers[loud]
-    sizes, peaks = sizes[is_suspect], peaks[is_suspect, None]
+    sizes = np.abs(steps[powers > 10 ** (QUIETEST_CLIPPED_DB / 10), :EXAMINED_SAMPLES])
+    peaks = sizes.max(axis=1, keepdims=True)
     at_peak = sizes >= np.minimum(peaks, FULL_SCALE)
-    least = CLIPPED_SAMPLES * steps.shape[1]
+    least = CLIPPED_SAMPLES * sizes.shape[1]
     is_often = np.count_nonzero(at_peak, axis=1) >= least
     at_peak, peaks = at_peak[is_often], peaks[is_often, 0]
     # A tone also meets its peak often, but never stays there.
@@ -121,7 +121,7 @@ class HealthCheck:
         self._steps = self._clipped_steps = self._spectra = 0
         # So scaled that white noise reads its own level in every band.
         taper = np.hanning(SPECTRUM_SAMPLES)
-        self._taper = (taper / np.linalg.norm(taper)).astype(np.float32)
+        self._taper = (taper / np.sqrt(np.mean(taper**2))).astype(np.float32)
         # Summed as powers, which the loud moments rule, and as levels, which the room rules.
         self._band_powers = np.zeros(SPECTRUM_SAMPLES // 2 // BAND_BINS)
         self._band_levels_db = np.zeros_like(self._band_powers)
@@ -134,12 +134,13 @@ class HealthCheck:
             powers: Each step's mean square.
         """
         self._clipped_steps += _clipped_steps(steps, powers)
-        some = slice(-self._steps % STEPS_A_SPECTRUM, None, STEPS_A_SPECTRUM)
+        numbers = self._steps + np.arange(len(steps))
         self._steps += len(steps)
-        frames = steps[some, :SPECTRUM_SAMPLES][powers[some] > 10 ** (FAINT_DB / 10)]
+        is_sampled = (numbers < FIRST_SPECTRA) | (numbers % STEPS_A_SPECTRUM == 0)
+        frames = steps[is_sampled & (powers > 10 ** (FAINT_DB / 10)), :SPECTRUM_SAMPLES]
         if len(frames) and frames.shape[1] == SPECTRUM_SAMPLES:
-            bins = np.abs(np.fft.rfft(frames * self._taper)[:, 1:]) ** 2
-            bands = bins.reshape(len(frames), -1, BAND_BINS).mean(axis=2)
+            bins = np.fft.rfft(frames * self._taper, norm="ortho")[:, 1:]
+            bands = (np.abs(bins) ** 2).reshape(len(frames), -1, BAND_BINS).mean(axis=2)
             self._band_powers += bands.sum(axis=0)
             self._band_levels_db += 10 * np.log10(bands + 1e-20).sum(axis=0)
             self._spectra += len(frames)

@@ -64,7 +64,7 @@ def _start_of(moment: Moment, zone: tzinfo | None) -> Start:
 
 def _own_start(path: Path, zone: tzinfo | None) -> Start | None:
     """From the file's name, or else from its header."""
-    if moment := recording_start(path):
+    if re.search(r"\d\d", path.stem) and (moment := recording_start(path)):
         start = _start_of(moment, zone)
         # Recorders that name files in UTC are not where the clocks show it.
         return Start(start.time.astimezone(zone)) if moment.utc_offset_s == 0 else start
@@ -193,7 +193,7 @@ def plan_nights(
         zone: That of clock times which state none; by default this computer's.
     """
     files = [_examined(name, path, zone) for name, path in recordings.items()]
-    if join is None:
+    if join is None and len(files) > 1:
         return _by_times(files, zone)
     return [_on_request(files)] if join and files else [[file] for file in files]
 

@@ -27,8 +27,9 @@ def decibels(power: Floats) -> Floats:
 
 def _powers(steps: Floats) -> Floats:
     # Less the mean, because some microphones add a constant offset.
-    offsets = (np.einsum("ij->i", steps) / steps.shape[1]) ** 2
-    powers: Floats = np.einsum("ij,ij->i", steps, steps) / steps.shape[1] - offsets
+    rows, ones = steps[:, None, :], np.ones((steps.shape[1], 1), steps.dtype)
+    offsets = ((rows @ ones).ravel() / len(ones)) ** 2
+    powers: Floats = (rows @ steps[:, :, None]).ravel() / len(ones) - offsets
     if (is_rounded_away := powers < 1e-3 * offsets).any():
         powers[is_rounded_away] = steps[is_rounded_away].var(axis=1, dtype=np.float64)
     return powers

@@ -233,10 +233,12 @@ def _library_chunks(path: Path, notes: DecodingNotes) -> Iterator[Chunk]:
         delivered = max(0, delivered - len(chunk))
 
 
-def _chunks(path: Path, notes: DecodingNotes, channel: str | None) -> Iterator[Chunk]:
+def _chunks(path: Path, notes: DecodingNotes, channel: str | None, block_s: float) -> Iterator[Chunk]:
     header = wav.read_header(path)
     if header and (header.is_uncompressed or not header.data_bytes):
         size = _chunk_frames(path, header.sample_rate, header.channels)
+        if header.channels == 1 and block_s * header.sample_rate <= MAX_CHUNK_SAMPLES:
+            size = max(size, round(block_s * header.sample_rate))
         if header.data_bytes:
             yield from ((header.sample_rate, c) for c in wav.read_frames(path, header, size))
     elif study := edf.read_header(path):
@@ -249,17 +251,18 @@ def _chunks(path: Path, notes: DecodingNotes, channel: str | None) -> Iterator[C
 
 
 def decode(
-    path: Path, notes: DecodingNotes | None = None, channel: str | None = None
+    path: Path, notes: DecodingNotes | None = None, channel: str | None = None, block_s: float = 0
 ) -> Iterator[Chunk]:
-    """All that is readable, in chunks whose sizes depend on the file alone.
+    """All that is readable, in chunks. With several channels their sizes depend on the file alone.
 
     Args:
         path: A recording.
         notes: Takes what is learnt of the file. Without it, gaps and damage are warned of.
         channel: The label of the channel to read, if the file is an EDF.
+        block_s: The length that the caller wants. A mono WAV comes in it, which saves a copy.
     """
     found, read_s = notes or DecodingNotes(), 0.0
-    for rate, chunk in _chunks(path, found, channel):
+    for rate, chunk in _chunks(path, found, channel, block_s):
         read_s += len(chunk) / rate
         found.sample_rate = min(rate, found.sample_rate or rate)
         yield rate, chunk

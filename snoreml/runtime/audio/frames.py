@@ -98,7 +98,8 @@ class _Queue:
             return
         frame = self.fifo.read()
         if frame.format.name == "fltp" and self.channels <= 2:
-            yield self.rate, frame.to_ndarray().T
+            planes = [np.frombuffer(plane, np.float32, frame.samples) for plane in frame.planes]
+            yield self.rate, planes[0][:, None] if self.channels == 1 else np.array(planes).T
             return
         for packed in self._packer.resample(frame):
             yield self.rate, np.asarray(packed.to_ndarray(), np.float32).reshape(packed.samples, -1)

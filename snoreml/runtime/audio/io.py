@@ -33,8 +33,6 @@ MAX_IN_MEMORY_S = 24 * 3600
 MAX_SAMPLE = 100.0
 DEAD_CHANNEL_POWER = 10 ** (-25 / 10)
 OPPOSITE_CORRELATION = -0.5
-# soxr is faster on pieces that stay in the cache, and its result does not depend on them.
-RESAMPLED_AT_ONCE = 1 << 14
 CHUNKS_AHEAD = 6
 
 
@@ -71,6 +69,14 @@ def _channel_weights(covariance: np.ndarray) -> Floats:
     return (np.where(is_opposite, -1, 1) * is_live / is_live.sum()).astype(np.float32)
 
 
+def _mixed(chunk: Floats, weights: Floats) -> Floats:
+    """Not a matrix product, which is slower for so few columns and wakes BLAS's threads."""
+    mono = chunk[:, 0] * weights[0]
+    for channel in range(1, len(weights)):
+        mono += chunk[:, channel] * weights[channel]
+    return mono
+
+
 def to_mono(chunks: Iterable[Floats]) -> Iterator[Floats]:
     """Mix the channels, leaving out dead ones and turning over those in opposite phase.
 
@@ -88,7 +94,7 @@ def to_mono(chunks: Iterable[Floats]) -> Iterator[Floats]:
         some -= some.mean(axis=1, keepdims=True)
         covariance = 0.9 * covariance + some @ some.T
         weights = _channel_weights(covariance)
-        mono = chunk @ weights
+        mono = _mixed(chunk, weights)
         if earlier is not None and not np.array_equal(weights, earlier):
             fade = np.linspace(1, 0, min(256, len(chunk)), dtype=np.float32)
             mono[: len(fade)] += fade * (chunk[: len(fade)] @ (earlier - weights))
@@ -98,14 +104,12 @@ def to_mono(chunks: Iterable[Floats]) -> Iterator[Floats]:
 
 def _mono_at_rate(path: Path, decoded: Iterable[Chunk], sample_rate: int) -> Iterator[Floats]:
     for (rate, _), run in groupby(decoded, lambda c: (c[0], c[1].shape[1])):
-        chunks = to_mono(_checked(path, chunk) for _, chunk in run)
+        chunks = to_mono(chunk for _, chunk in run)
         if rate == sample_rate:
             yield from chunks
             continue
         resampler = decoders.require("soxr", path).ResampleStream(rate, sample_rate, 1)
-        for chunk in chunks:
-            for first in range(0, len(chunk), RESAMPLED_AT_ONCE):
-                yield resampler.resample_chunk(chunk[first : first + RESAMPLED_AT_ONCE])
+        yield from map(resampler.resample_chunk, chunks)
         yield resampler.resample_chunk(np.empty(0, np.float32), last=True)
 
 
@@ -129,10 +133,12 @@ def stream_audio(
         notes: Takes the gaps and the damage that are found, in place of warnings.
     """
     path = _existing_file(path)
-    decoded = decoders.decode(path, notes, channel)
-    # An uncompressed file leaves the thread nothing to do.
-    if parallel and not wav.read_header(path):
+    header = wav.read_header(path)
+    decoded = decoders.decode(path, notes, channel, block_s)
+    if parallel and not (header and header.is_uncompressed):  # which leaves a thread no work
         decoded = ahead(decoded, CHUNKS_AHEAD)
+    if not (header and header.encoding == wav.PCM):  # whole numbers cannot be out of range
+        decoded = ((rate, _checked(path, chunk)) for rate, chunk in decoded)
     block_samples = max(1, round(block_s * sample_rate))
     waiting: list[Floats] = []
     count = total = 0

@@ -120,11 +120,10 @@ def to_floats(raw: bytes, width: int, encoding: int = PCM) -> Floats:
     if width == 3:
         # Overlapping 32-bit reads put each sample in the top three bytes.
         wide: np.ndarray = np.ndarray(len(raw) // 3, "<i4", b"\0" + raw, strides=(3,))
-        samples = (wide >> 8).astype(np.float32)
+        whole = wide >> 8
     else:
-        samples = np.frombuffer(raw, f"<i{width}").astype(np.float32)
-    samples *= np.float32(2.0 ** (1 - 8 * width))
-    return samples
+        whole = np.frombuffer(raw, f"<i{width}")
+    return np.multiply(whole, 2.0 ** (1 - 8 * width), dtype=np.float32)
 
 
 def read_frames(path: Path, header: WavHeader, chunk_frames: int) -> Iterator[Floats]:
