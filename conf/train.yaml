@@ -7,8 +7,6 @@ defaults:
   - trainer: default
   # The model, with the features and the fit that suit it.
   - model: cnn_mfcc
-  # Other models for a network to learn from.
-  - teacher: null
   # Lightning callbacks, which run beside ours.
   - callbacks: null
   # A set of settings, such as a paper's.
