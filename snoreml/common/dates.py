@@ -94,6 +94,7 @@ def usual_midnights_s(text: str) -> set[int]:
     return {day for order, day in days.items() if order != "ymd"} or set(days.values())
 
 
+@lru_cache(maxsize=1024)
 def is_date(text: str) -> bool:
     """Whether a cell is a whole date with no time of day."""
     is_whole = len(re.findall(r"\d+|[^\W\d_]+", text)) >= 3 or re.fullmatch(r"20\d{6}", text)

@@ -12,19 +12,37 @@ SAMPLE_LINES = 1000
 MAX_TITLE_ROWS = 200
 SPACES = " "
 ONE_COLUMN = "\x1f"
+# Stands for the delimiter of a workbook's sheet, which needs none.
+SHEET = "\x1e"
 # In a tie the earlier wins: commas are also decimal marks.
 _DELIMITERS = "\t;|,"
 
-UNIT_S = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "μs", "micros", "microseconds"), 1e-6),
-    **dict.fromkeys(("ns", "nanos", "nanoseconds"), 1e-9),
-    **dict.fromkeys(("min", "mins", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hours"), 3600.0),
+_UNIT_WORDS = {
+    1.0: "s sec secs second seconds sek sekunde sekunden secondes seg segundos secondi seconden "
+    "sekunder sekundy сек",
+    1e-3: "ms msec msecs millis millisec millisecond milliseconds millisekunden millisecondes "
+    "milisegundos millisecondi milliseconden мс",
+    1e-6: "us μs usec micros microsecond microseconds mikrosekunden",
+    1e-9: "ns nsec nanos nanosecond nanoseconds nanosekunden",
+    60.0: "min mins minute minutes minuten minutos minuti minuter minuty мин",
+    3600.0: "h hr hrs hours std stunden heures horas",
+    86_400.0: "days",
 }
+UNIT_S = {word: size_s for size_s, words in _UNIT_WORDS.items() for word in words.split()}
+# These are lengths of time only at some rate.
+COUNTED_UNITS = ("samples", "sample", "frames", "frame", "ticks", "epochs")
 
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—"))
+# What spreadsheets, .NET and Actiware write in other languages, without their punctuation.
+_MISSING_NUMBER = re.compile(
+    r"|n[avdbcz]|k[az]|s[ovd]|nvt|ndef|neun|nan|nat|nil|it|bd|нд|missing|nodata|notavailable"
+    r"|fehlt|fehlend|keinewerte?|keinedaten|nichtverfügbar|manquante?|nonnumérique|nondisponib[il]+e"
+    r"|sindatos?|nodisponible|mancante|ontbreekt|nannieteengetal|saknas|mangler|puuttuu|brak"
+    r"|brakdanych|нетданных"
+)
+_NOT_DATA = re.compile(
+    r"(?i)# .*|```\w*|((grand )?total|sum|average|summe|gesamt|mittelwert|moyenne|totale|totaal):?"
+)
 _VALUE = re.compile(r"(?i)[-+−]?[.,]?\d[\d\s.,:'’/tez+-]*(?:[ap]\.?m\.?|utc|gmt|m?s)?")
 _OTHER_UNITS = re.compile(r"-|k?hz|db|m?[gv]|c?m|kg|%|°c?|m/s.{0,3}|counts?|samples|(h+:)?mm(:ss)?")
 _GROUPED_OR_DECIMAL = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
@@ -46,11 +64,30 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     heading = unicodedata.normalize("NFKC", heading[:200])
     heading = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold()
     name, *rest = re.split(r"[(\[]", heading, maxsplit=1)
-    words = re.findall(r"[^\W_]+", name)
+    unaccented = re.sub(r"(?<=[a-z])[\u0300-\u036f]+", "", unicodedata.normalize("NFD", name))
+    words = re.findall(r"[^\W_]+", unicodedata.normalize("NFC", unaccented))
     unit = re.sub(r"^in |[)\]].*", "", "".join(rest)).strip()
-    if not unit and len(words) > 1 and words[-1] in UNIT_S:
+    if not unit and len(words) > 1 and (words[-1] in UNIT_S or words[-1] in COUNTED_UNITS):
         unit = words.pop()
+        if len(words) > 1 and words[-1] in ("in", "en"):
+            words.pop()
     return "".join(words), unit
+
+
+@lru_cache(maxsize=256)
+def unit_seconds(unit: str) -> float | None:
+    """The length of a unit such as 'ms', '1/10 s', 'ms since boot' or '44100 Hz'."""
+    found = re.search(
+        r"(?:(\d{1,9}(?:[.,]\d+)?)(?:/(\d{1,9}))?\s*|(?<![\w/:.]))"
+        rf"({'|'.join(UNIT_S)}|k?hz|fps)(?![\w/:])",
+        unit.casefold(),
+    )
+    if not found or re.search(r"\b(12|24)[- ]?h", unit):  # that says which kind of clock it is
+        return None
+    number = float((found[1] or "1").replace(",", ".")) / (int(found[2] or 1) or 1)
+    if found[3] in UNIT_S:
+        return number * UNIT_S[found[3]]
+    return 1 / number / (1000 if found[3] == "khz" else 1) if found[1] and number else None
 
 
 def is_value(cell: str) -> bool:
@@ -60,6 +97,20 @@ def is_value(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     return cell.casefold() in _MISSING
+
+
+def is_missing_number(cell: str) -> bool:
+    """Wider than `is_missing`, since where text belongs 'KA' or 'ND' may be someone's initials."""
+    return is_missing(cell) or bool(
+        _MISSING_NUMBER.fullmatch(re.sub(r"[-\s.#/!?()<>]", "", cell[:40].casefold()))
+    )
+
+
+def is_comment(row: Row) -> bool:
+    """Or a spreadsheet's totals. Its errors, such as #DIV/0!, are data to be reported."""
+    first = row.cells[0]
+    is_lone_hash = first.startswith("#") and len(row.cells) == 1 and not first.isupper()
+    return is_lone_hash or bool(_NOT_DATA.fullmatch(first))
 
 
 def is_ambiguous_number(cell: str) -> bool:
@@ -91,7 +142,11 @@ def _cells(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str
 
 def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     """Trimmed rows, empty ones included. A csv.Error carries the line of an unclosed quote."""
-    for line, cells in _cells(lines, delimiter):
+    return trimmed(_cells(lines, delimiter))
+
+
+def trimmed(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Row]:
+    for line, cells in rows:
         cells = [cell.strip(" \t\r\n\xa0\u202f\ufeff\u200b\x1a\0") for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
@@ -102,6 +157,13 @@ def is_unit_row(cells: Sequence[str]) -> bool:
     """Some exports put each column's unit in a row under its name."""
     units = [cell.strip("()[] ").casefold() for cell in cells if cell]
     return len(units) > 1 and all(u in UNIT_S or _OTHER_UNITS.fullmatch(u) for u in units)
+
+
+def is_under_header(cells: Sequence[str], known: Collection[str]) -> bool:
+    """Whether the row after a header is more of that header: units, or the columns' own names."""
+    has_unit = any(re.fullmatch(r"[(\[].+[)\]]", c) or c.casefold() in UNIT_S for c in cells)
+    is_text = len(cells) > 1 and not _value_count(cells)
+    return is_unit_row(cells) or (is_text and (has_unit or _known_count(cells, known) > 2))
 
 
 def _value_count(cells: Sequence[str]) -> int:

@@ -6,6 +6,7 @@ from typing import TextIO
 
 from snoreml.common.errors import UserError
 from snoreml.common.remarks import warn
+from snoreml.common.workbooks import WORKBOOK_MARKS
 
 # A night of three timestamped axes at 250 Hz is 0.4 GB.
 MAX_TEXT_BYTES = 2 << 30
@@ -21,7 +22,6 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _UNREADABLE = "\ufffd"
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -36,9 +36,10 @@ def _first_bytes(path: Path) -> bytes:
             f"{path}: {size / 2**30:.1f} GiB is over the limit of {MAX_TEXT_BYTES >> 30} GiB "
             "for a table. Split it, one file a night."
         )
-    if head.startswith(_WORKBOOKS):
+    if head.startswith(WORKBOOK_MARKS):
         raise UserError(f"{path}: a workbook or archive, not text. Save the sheet as CSV.")
-    if size > MAX_LINE_BYTES and b"\n" not in head and b"\r" not in head:
+    is_markup = head.lstrip(codecs.BOM_UTF8).startswith((b"<", b"[", b"{"))
+    if size > MAX_LINE_BYTES and not (b"\n" in head or b"\r" in head or is_markup):
         raise UserError(f"{path}: its first line is over 1 MiB, so it is no table. Check the path.")
     return head
 
@@ -51,8 +52,9 @@ def _marked_encoding(path: Path, head: bytes) -> str | None:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > max(len(start) / 8, 10 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
-    # A logger that loses power may leave a few NULs, or a tail of them.
-    if sum(byte < 9 for byte in start.rstrip(b"\0")) > max(2, len(start) / 100):
+    # A logger that loses power may leave a tail of NULs, and GENEActiv pads its titles with them.
+    start = start.rstrip(b"\0") if 0 in start[:16] else start.replace(b"\0", b"")
+    if sum(byte < 9 for byte in start) > max(2, len(start) / 100):
         raise UserError(f"{path}: not a text file. Check the path, or export it as CSV.")
     return None
 
@@ -95,6 +97,13 @@ def find_encoding(path: Path, legacy: str | None = None) -> str:
             "(Windows-1252). If it is in another code page, save it as UTF-8 or set `encoding`."
         )
     return legacy or LEGACY_ENCODING
+
+
+def first_text(path: Path, count: int = 4096) -> str:
+    """The start of a file, for telling its format before its encoding is settled."""
+    head = _first_bytes(path)
+    text = head[: 4 * count].decode(_marked_encoding(path, head) or "utf-8", errors="replace")
+    return text[:count]
 
 
 def open_text(path: Path, encoding: str) -> TextIO:

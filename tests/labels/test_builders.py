@@ -30,7 +30,7 @@ def folder(files):
         if content is None:
             write_wav(path, np.zeros(70 * 4000, np.float32), 4000)
         else:
-            path.write_text(content, encoding="utf-8")
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return "mine"
 
 

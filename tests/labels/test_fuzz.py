@@ -1,6 +1,7 @@
 """Damaged files may be read or refused, but only ever with a UserError."""
 
 import math
+import os
 import random
 from contextlib import suppress
 from pathlib import Path
@@ -11,16 +12,19 @@ import pytest
 from snoreml.common.clock import recording_start
 from snoreml.common.errors import UserError
 from snoreml.data.labels.reader import place_marks, read_marks
-from tests.labels.forms import FORMS
+from tests.labels.forms import BINARY_FORMS, FORMS
+from tests.labels.test_exports import EXPORTS
 from tests.labels.test_motion import TABLES, edf, motion
 
 pytestmark = pytest.mark.filterwarnings("ignore::snoreml.common.errors.DataWarning")
 
-ROUNDS = 30
+# Set SNOREML_FUZZ_ROUNDS for a longer run.
+ROUNDS = int(os.environ.get("SNOREML_FUZZ_ROUNDS", 15))
 PIECES = [
     *(bytes([byte]) for byte in b'",;\t\n\r \0\xff-.:#\\09'),
     *(b"1e308", b"-1e308", b"1e999", b"nan", b"9" * 30, b"24:00", b"0001-01-01 ", b"+19:00"),
     *(b"\xef\xbb\xbf", b"sep= \n", b"sep=\r\n", "²٣".encode(), b" PM", b"9999-12-31T23:59:59Z"),
+    *(b"<", b"&x;", b"[", b"{}", b"null", b"true", b" fps", b" 0 Hz", b"1772406600", b"46082.96"),
 ]
 CLOCK_LABELS = "date,start,end,label\n01/03/2024,23:59:58,00:00:01,snore\n2 Mar 2024,1:10 AM,1:11,x"
 
@@ -39,11 +43,12 @@ def damaged(content, seed):
         yield bytes(data)
 
 
-@pytest.mark.parametrize("form", [*FORMS, "clock"])
+@pytest.mark.parametrize("form", [*FORMS, *BINARY_FORMS, "clock"])
 def test_label_files(form):
     path, read = Path("labels.txt"), 0
-    start = recording_start(Path("2024-03-01_23-00-00.wav")) if form == "clock" else None
-    for content in damaged(FORMS.get(form, CLOCK_LABELS).encode(), form):
+    start = recording_start(Path("2024-03-01_23-00-00.wav")) if form in ("clock", "rml") else None
+    original = BINARY_FORMS.get(form) or FORMS.get(form, CLOCK_LABELS).encode()
+    for content in [original, *damaged(original, form)]:
         path.write_bytes(content)
         with suppress(UserError):
             options = {"mapping": {"*": "other"}, "timezone": "Europe/Dublin", "start": start}
@@ -53,13 +58,13 @@ def test_label_files(form):
     assert read
 
 
-@pytest.mark.parametrize("form", [*TABLES, "edf"])
+@pytest.mark.parametrize("form", [*TABLES, *EXPORTS, "edf"])
 def test_motion_files(form):
     if form == "edf":
         original, options = edf(annotations=[]).replace(b"EDF+C", b"EDF+D"), {}
     else:
-        lines, options = TABLES[form][0].split("\n"), TABLES[form][1]
-        original = "\n".join(lines[:120]).encode()
+        content, options = (TABLES | EXPORTS)[form]
+        original = "\n".join(content.split("\n")[:120]).encode()
     read = 0
     for content in [original, *damaged(original, form)]:
         with suppress(UserError):

@@ -28,7 +28,8 @@ def spans(content, start=None, duration_s=8 * 3600, **options):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_labels(form, encoding):
-    labels = read_labels(saved(FORMS[form], encoding), duration_s=70)
+    content = FORMS[form].replace("UTF-8", encoding)
+    labels = read_labels(saved(content, encoding), duration_s=70)
     assert [(label.start_s, label.end_s, label.label) for label in labels] == LABELS
 
 

@@ -1,5 +1,6 @@
 """Read a list of clips: a table, a plain list of addresses, or AudioSet's segments."""
 
+import logging
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -7,21 +8,38 @@ from dataclasses import dataclass
 from itertools import dropwhile, islice
 from pathlib import Path
 
+from snoreml.common import headings
 from snoreml.common.errors import UserError
-from snoreml.common.table_layout import Row
-from snoreml.common.tables import Table, is_missing, read_table
+from snoreml.common.table_layout import Row, is_missing
+from snoreml.common.tables import Table, read_table
 from snoreml.common.text import find_encoding, open_text
+from snoreml.common.workbooks import is_workbook
 from snoreml.data.labels.words import label_for
 from snoreml.data.splits import SPLIT_WORDS
 
+log = logging.getLogger(__name__)
+
+# In a list of clips, a time is when one was recorded, and a type may be that of its file.
+_OTHER_STARTS = headings.START[: headings.START.index("time")]
+_OTHER_LABELS = ("event_label", "is_snore", "snore", "snoring", *headings.CLASS)
 COLUMNS = {
-    "location": ("url", "path", "link", "file", "filename", "audio", "address", "uri"),
+    "location": (
+        "url",
+        "path",
+        "link",
+        "file",
+        "filename",
+        "audio",
+        "address",
+        "uri",
+        *headings.FILE,
+    ),
     "video": ("ytid", "youtube_id", "video_id"),
-    "start": ("start", "onset", "begin", "from", "start_time", "begin_time"),
-    "end": ("end", "offset", "stop", "to", "end_time"),
-    "duration": ("duration", "length"),
-    "label": ("label", "class", "category", "labels", "positive_labels"),
-    "group": ("group", "person", "subject", "speaker", "sleeper"),
+    "start": ("start", "onset", "begin", "from", "start_time", "begin_time", *_OTHER_STARTS),
+    "end": ("end", "offset", "stop", "to", "end_time", *headings.END),
+    "duration": headings.DURATION,
+    "label": ("label", "class", "category", "labels", "positive_labels", *_OTHER_LABELS),
+    "group": ("group", "person", "subject", "speaker", "sleeper", *headings.PERSON),
     "split": ("split", "set", "subset"),
     "licence": ("licence", "license"),
     "sha256": ("sha256", "hash", "checksum"),
@@ -125,15 +143,19 @@ def _row_entry(table: Table, row: Row, columns: dict[str, int | None], words: _W
 
 
 def _entries(path: Path, encoding: str, words: _Words) -> Iterator[Entry]:
-    top = islice(_lines(path, encoding), MAX_TITLE_LINES)
+    top = () if is_workbook(path) else islice(_lines(path, encoding), MAX_TITLE_LINES)
     if any(AUDIOSET_ROW.fullmatch(text) for _, text in top):
         yield from _audioset_entries(path, encoding, words)
         return
     table = read_table(path, [name for names in COLUMNS.values() for name in names], encoding)
     columns = {name: table.column(*names) for name, names in COLUMNS.items()}
     if columns["location"] is not None or columns["video"] is not None:
+        titles = {name: table.title(c) for name, c in columns.items() if c is not None}
+        log.info("%s: %s", path, table.uses(titles, columns.values()))
         yield from (_row_entry(table, row, columns, words) for row in table)
         return
+    if is_workbook(path):
+        table.require(*COLUMNS["location"])
     # A plain list, whose lines are taken whole: addresses and paths may hold commas.
     for line, text in _lines(path, encoding):
         text = text.strip('"')
@@ -152,7 +174,7 @@ def read_clip_list(
 ) -> Iterator[Entry]:
     """The rows that are not to be ignored. Unknown labels are raised after the last row."""
     words = _Words(path, None if default_label is None else str(default_label), labels)
-    for entry in _entries(path, find_encoding(path, encoding), words):
+    for entry in _entries(path, "" if is_workbook(path) else find_encoding(path, encoding), words):
         if entry.start_s < 0 or (entry.end_s is not None and entry.end_s <= entry.start_s):
             raise UserError(
                 f"{path}, line {entry.line}: the clip starts at {entry.start_s:g} s and ends at "

@@ -6,7 +6,7 @@ from typing import Any
 
 from snoreml.common.errors import UserError
 from snoreml.common.paths import state_folder
-from snoreml.common.remarks import warn
+from snoreml.common.remarks import listed, warn
 from snoreml.data.builders.recording_files import Recording
 from snoreml.data.builders.recordings import build_recordings
 from snoreml.data.fingerprint import content_hash, digest_of
@@ -15,8 +15,8 @@ from snoreml.data.motion import save_motion
 from snoreml.runtime.motion.alignment import motion_for_audio
 from snoreml.runtime.motion.stream import Columns
 
-# Raise it when the features change.
-FEATURES_VERSION = 1
+# Raise it when the features change, or how a file is read.
+FEATURES_VERSION = 2
 
 
 def _features_file(
@@ -27,7 +27,9 @@ def _features_file(
     settings: dict[str, Any],
 ) -> str | None:
     if recording.motion is None:
-        warn(f"{recording.audio}: no motion file found, so it is used without motion.")
+        unread = listed([file.name for file in recording.unread])
+        beside = f" Not read: {unread}." if unread else ""
+        warn(f"{recording.audio}: no motion file found, so it is used without motion.{beside}")
         return None
     options = {**options, **settings, "duration_s": duration_s}
     # Names count too: they may give the start and the rate.
@@ -49,6 +51,11 @@ def build_motion(
     encoding: str | None = None,
     name: str = "motion",
     features_folder: Path | None = None,
+    sensor_times: str = "auto",
+    sensor_time_column: str | int | None = None,
+    sensor_date_column: str | int | None = None,
+    sensor_time_unit: str | None = None,
+    sensor_section: str | None = None,
     **recordings: Any,
 ) -> Manifest:
     """See conf/data/motion.yaml. The other arguments are those of `build_recordings`."""
@@ -58,6 +65,11 @@ def build_motion(
         "columns": columns,
         "sensor_timezone": sensor_timezone,
         "encoding": encoding,
+        "sensor_times": sensor_times,
+        "sensor_time_column": sensor_time_column,
+        "sensor_date_column": sensor_date_column,
+        "sensor_time_unit": sensor_time_unit,
+        "sensor_section": sensor_section,
     }
     make = partial(_features_file, features_folder or state_folder("motion"), options)
     manifest = build_recordings(path, encoding=encoding, name=name, make_motion=make, **recordings)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from snoreml.common.errors import UserError, unknown_choice
-from snoreml.data.labels.tables import Mark
+from snoreml.data.labels.marks import Mark
 
 _TOKEN = re.compile(
     r'"(?P<text>[^"]*+(?:""[^"]*+)*+)"|![^\n]*|\[[^\]\n]{0,20}\]'

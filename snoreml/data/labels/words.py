@@ -11,12 +11,14 @@ from snoreml.common.errors import UserError, unknown_choice
 MEANINGS = ("snore", "other", "ignore")
 ANY_OTHER_WORD = "*"
 
-# {word: meaning}, or {meaning: [words]}, since a key on the command line has to be ASCII.
+# {word: meaning}, or {meaning: [words]}.
 WordMapping = Mapping[str, str | Sequence[str]]
 
 _SNORING = (
     "snore, snores, snoring, snorings, schnarchen, ronflement, ronflements, ronquido, ronquidos, "
-    "ronco, russare, snurken, chrapanie, храп, いびき, 鼾声, 打鼾, 코골이"
+    "ronco, russare, snurken, chrapanie, храп, いびき, 鼾声, 打鼾, 코골이, gesnurk, russamento, "
+    "snarkning, snorking, snorken, kuorsaus, chrápání, snore train, snore event, snore episode, "
+    "snoring event, snoring episode"
 )
 _WORDS = {
     "snore": "1, yes, true, positive, positives, pos, m01d3sd",
@@ -31,7 +33,7 @@ _WORDS = {
     "ignore": "ignore, skip, exclude, unsure, uncertain, unclear, unknown, snort, m07q0yl5",
 }
 _BEFORE_SNORING = {
-    "snore": ("", "loud", "soft", "light", "heavy", "quiet", "faint", "mild"),
+    "snore": ("", "loud", "soft", "light", "heavy", "quiet", "faint", "mild", "single", "periodic"),
     "other": ("no", "non", "not", "without", "kein", "sin", "pas de"),
 }
 # A number or score after the word, as in 'snore 12' and 'snore (0.93)'.
@@ -59,8 +61,21 @@ def without_counter(word: str) -> str:
     return word if _AUDIOSET_ID.fullmatch(word) else _COUNTER.sub("", word.strip()[:200])
 
 
+def mentions_snoring(word: str) -> bool:
+    return bool(
+        re.search("snor|schnarch|ronfl|ronqu|russa|snurk|snark|chrap|храп", word.casefold())
+    )
+
+
+def is_garbled(word: str) -> bool:
+    """Saving in a code page that lacks a word's letters leaves a question mark for each."""
+    return "\ufffd" in word or bool(re.fullmatch(r"(\?[\s\d_.,-]*){2,}", word[:200]))
+
+
 @lru_cache(maxsize=4096)
 def _built_in(word: str) -> str | None:
+    if is_garbled(word):
+        return None
     key = _key(without_counter(word))
     if key in _KNOWN:
         return _KNOWN[key]
@@ -82,12 +97,25 @@ def _own_words(mapping: WordMapping) -> dict[str, str]:
     return own
 
 
+def with_blank(mapping: WordMapping | None, meaning: str | None) -> WordMapping | None:
+    """The user's words, and what a label without any word means."""
+    if meaning is not None and meaning not in MEANINGS:
+        raise unknown_choice("data.blank_label", meaning, MEANINGS)
+    return mapping if meaning is None else {**_own_words(mapping or {}), "": meaning}
+
+
+def stated_label(word: str, mapping: WordMapping | None) -> str | None:
+    """What the user's own mapping says of this very word."""
+    own = _own_words(mapping or {})
+    return own.get(_key(word)) or own.get(_key(without_counter(word)))
+
+
 def label_for(word: str, mapping: WordMapping | None = None) -> str | None:
     """'snore', 'other' or 'ignore'; None for a word that the caller has to report.
 
     `mapping` gives the meaning of the user's own words, and wins. Its key '*' stands for every
     word that is not known.
     """
-    own = _own_words(mapping or {})
-    stated = own.get(_key(word)) or own.get(_key(without_counter(word)))
-    return stated or _built_in(word) or own.get(ANY_OTHER_WORD)
+    if known := (mapping and stated_label(word, mapping)) or _built_in(word):
+        return known
+    return stated_label(ANY_OTHER_WORD, mapping) if mapping and not is_garbled(word) else None

@@ -15,13 +15,23 @@ MAX_SAMPLES = 60_000_000
 
 Columns = Sequence[str | int] | str | int | None
 
+_ACCELERATION = r"(?:acc(?!ura)|acel|beschl|versnel|przysp|kiihty|zrychl|aks|ускор)[^\W\d]*"
+_AXIS = r"(?:axis|achse|axe|eje|asse|eixo|as|os|oś|akse|axel|ось)"
+_MOVEMENT = (
+    "(?:bio)?motion|movement|activity|magnitude|vectormagnitude|vm|enmo|aktivitat|aktivitaet"
+    "|bewegung|activite|mouvement|actividad|movimiento|attivita|movimento|atividade|activiteit"
+    "|beweging|aktivitet|rorelse|bevegelse|bevægelse|aktywnosc|ruch|aktiivisuus|liike|aktivita"
+    "|pohyb|активность|движение"
+)
 # The first of these that fits any column decides.
 _MOTION_NAMES = (
-    r".*acc[a-z]*[xyz123]|[xyz]acc[a-z]*",
-    r"(a|gf|axis)?[xyz]|[xyz]axis|axis[123]",
+    rf".*{_ACCELERATION}(?:[xyz123]|[xyz]{_AXIS})|[xyz]{_AXIS}?{_ACCELERATION}",
+    rf"(a|gf|{_AXIS})?[xyz]|[xyz]{_AXIS}|{_AXIS}[123]",
     r"(radar)?[iq]",
-    r"radar.*|(bio)?motion|movement|activity|acc(el[a-z]*)?|magnitude|vm|enmo",
+    rf"radar.*|(?:{_MOVEMENT})(?:counts?)?|acc(el[a-z]*)?|beschleunigung|acelera[cz]\w+|versnelling",
 )
+# What else phones and wearables log as x, y and z.
+OTHER_SENSOR = re.compile(r"(?i)gyro|giros|magn[eé]t|orientation|rotation|gravity|compass")
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,12 @@ class SensorStream:
     moments: Doubles | None = None
     # Activity counts, where zero already means stillness.
     centred: bool = False
+    # Its times count from when the device was switched on, so only their differences matter.
+    counts_uptime: bool = False
+    # Its moment is used only if the audio has a start, since its own times do without one.
+    has_spare_clock: bool = False
+    # A date that says which night it is of, where its moments may not.
+    date: str = ""
 
 
 def check_size(path: Path, sample_count: float) -> None:
@@ -45,11 +61,27 @@ def check_size(path: Path, sample_count: float) -> None:
         )
 
 
-def _stated_column(path: Path, names: Sequence[str], wanted: str | int) -> int:
+def motion_rank(heading: str) -> int | None:
+    """Lower for a heading that more surely means motion; None for one that does not."""
+    name = name_and_unit(heading)[0]
+    return next((rank for rank, each in enumerate(_MOTION_NAMES) if re.fullmatch(each, name)), None)
+
+
+def stated_names(stated: Columns) -> list[str]:
+    return [str(name) for name in ([stated] if isinstance(stated, str | int) else stated or ())]
+
+
+def _stated_column(path: Path, names: Sequence[str], wanted: str) -> int:
     for simplify in (str.strip, lambda name: name_and_unit(name)[0]):
         simple = [simplify(name) for name in names]
-        if simplify(str(wanted)) in simple:
-            return simple.index(simplify(str(wanted)))
+        if simplify(wanted) in simple:
+            return simple.index(simplify(wanted))
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    # A stacked header makes 'Activity Counts' and 'Activity Intensity' of two called 'Activity'.
+    longer = [index for index, name in enumerate(names) if name.startswith(f"{wanted} ")]
+    if len(moving := [index for index in longer if motion_rank(names[index]) is not None]) == 1:
+        return moving[0]
     raise UserError(f"{path}: {unknown_choice('motion column', wanted, names)}")
 
 
@@ -57,16 +89,14 @@ def choose_axes(
     path: Path, names: Sequence[str], numeric: Sequence[int], stated: Columns
 ) -> list[int]:
     """Indices into `names`, of which the `numeric` ones are candidates if no name tells."""
-    if stated not in (None, [], ()):
-        wanted = [stated] if isinstance(stated, str | int) else list(stated or ())
+    ranks = {i: rank for i, name in enumerate(names) if (rank := motion_rank(name)) is not None}
+    if wanted := stated_names(stated):
         chosen = [_stated_column(path, names, name) for name in wanted]
+    elif ranks:
+        chosen = [index for index, rank in ranks.items() if rank == min(ranks.values())]
     else:
-        by_name = (
-            [i for i, name in enumerate(names) if re.fullmatch(pattern, name_and_unit(name)[0])]
-            for pattern in _MOTION_NAMES
-        )
         nameless = all(names[index].isdigit() for index in numeric)
-        chosen = next(filter(None, by_name), list(numeric) if nameless or len(numeric) == 1 else [])
+        chosen = list(numeric) if nameless or len(numeric) == 1 else []
     if not 1 <= len(chosen) <= MAX_AXES:
         raise UserError(
             f"{path}: cannot tell which columns hold the motion. Set `columns` to a list of one to "
