@@ -4,15 +4,15 @@ import os
 import shlex
 import sys
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from omegaconf import DictConfig, ListConfig
-from tqdm import tqdm
 
 from snoreml.common.clock import parse_zone
 from snoreml.common.errors import DataWarning, UserError, unknown_choice
-from snoreml.common.paths import PRETRAINED, pretrained_folder
 from snoreml.common.wording import count_text
 from snoreml.night import corrections, event_files
 from snoreml.night.diary import NotAddedError, add_to_history
@@ -22,7 +22,7 @@ from snoreml.night.results import Results, detect_nights, write_results
 from snoreml.runtime.description import Description
 from snoreml.runtime.listener.log import check_writable
 from snoreml.runtime.recording import Recording, findings_text
-from snoreml.tracking.references import ResolvedRun, resolve_run
+from snoreml.tracking.references import resolve_run
 
 MOST_DEFAULT_THREADS = 4
 LISTED_RECORDINGS = 20
@@ -68,12 +68,6 @@ def _threads(config: DictConfig) -> int:
     if config.threads is None:
         return min(cores, MOST_DEFAULT_THREADS)
     return min(cores, _whole_number(config, "threads", 1))
-
-
-def _reference(source: ResolvedRun) -> str:
-    """What `run=` takes to open this model again, from any folder."""
-    is_shipped = source.name in PRETRAINED and source.folder == pretrained_folder(source.name)
-    return source.run_id or (source.name if is_shipped else str(source.folder))
 
 
 def _motion(config: DictConfig, description: Description) -> MotionFiles | None:
@@ -166,6 +160,22 @@ def _write_extras(
         print(f"Wrote labels and clips to {folder}. Its README.md says how to correct them.")
 
 
+@contextmanager
+def _progress(total_s: float) -> Iterator[Callable[[float], None]]:
+    if not sys.stderr.isatty():
+        yield lambda seconds: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total_s or 1, desc="Detecting", bar_format=PROGRESS_FORMAT, leave=False) as bar:
+
+        def advance(seconds: float) -> None:
+            bar.total = max(bar.total, bar.n + seconds)  # a header's length is only an estimate
+            bar.update(seconds)
+
+        yield advance
+
+
 def _checked_output(config: DictConfig) -> Path:
     for key in ("input", "output", "run"):
         if not isinstance(config[key], str) or not config[key]:
@@ -192,25 +202,20 @@ def run(config: DictConfig) -> None:
         print("This model was trained on GENERATED data, and may not find real snores.")
 
     files = [file for night in nights for file in night]
-    total_s = sum(file.duration_s for file in files) or 1.0
-    with tqdm(None, "Detecting", total_s, False, bar_format=PROGRESS_FORMAT, disable=None) as bar:
-
-        def advance(seconds: float) -> None:
-            bar.total = max(bar.total, bar.n + seconds)  # a header's length is only an estimate
-            bar.update(seconds)
-
+    with _progress(sum(file.duration_s for file in files)) as advance:
         results = detect_nights(
             scorer,
             nights,
             output,
             motion=_motion(config, description),
             channel=_channel(config),
+            threads=_threads(config),
             with_candidates=bool(_switch(config, "corrections")),
             skip_unreadable=os.path.isdir(config.input),
             on_progress=advance,
         )
     write_results(
-        output, results, description, source.name, _reference(source), source.generated, clips
+        output, results, description, source.name, source.reference, source.generated, clips
     )
     _print_findings(results.nights)
     print(f"Wrote scores.csv, events.csv, summary.json and report.html to {output}.")

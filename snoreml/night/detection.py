@@ -19,7 +19,6 @@ from snoreml.night.corrections import near_miss_description
 from snoreml.night.figures import Collector, by_file
 from snoreml.night.joining import NightFile, night_name
 from snoreml.night.reading import NightReader, ScoredBlock
-from snoreml.runtime.audio.ahead import ahead
 from snoreml.runtime.description import Description, Floats, Scorer
 from snoreml.runtime.events import Event, EventStream
 from snoreml.runtime.listener.status import SnoringStatus
@@ -30,7 +29,7 @@ SCORES_FILE, EVENTS_FILE = "scores.csv", "events.csv"
 HEADER = "file,start_s,end_s,score\n"
 # Times name their sample, and scores keep every digit of a float32.
 ROW_FORMAT = ",%.6f,%.6f,%.9g\n"
-BLOCK_S = 60.0
+BLOCK_S = 120.0
 
 
 class Table:
@@ -169,7 +168,7 @@ def detect_night(
     collector, finder = Collector(description.sample_rate), _Finder(description)
     near_misses = _Finder(near_miss_description(description))
     counts, corrected = [0] * len(reader.files), array("f")
-    with score_table.all_or_nothing(), closing(ahead(reader.scored(scorer))) as blocks:
+    with score_table.all_or_nothing(), closing(reader.scored(scorer)) as blocks:
         for block in blocks:
             _add_scores(score_table, block, reader.parts[:], counts)
             scores = finder.push(block)

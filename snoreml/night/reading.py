@@ -1,8 +1,11 @@
 """Read and score the files of a night as one recording."""
 
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +16,11 @@ from snoreml.runtime.audio.ahead import ahead
 from snoreml.runtime.audio.io import stream_audio
 from snoreml.runtime.audio.notes import DecodingNotes
 from snoreml.runtime.description import Floats, Scorer
+from snoreml.runtime.graphs import OnnxScorer, StreamScorer
 from snoreml.runtime.recording import Concern, Part
 from snoreml.runtime.stream import ScoreStream
+
+BLOCKS_BEING_SCORED = 2
 
 
 class UnreadableFileError(UserError):
@@ -44,6 +50,24 @@ class ScoredBlock:
         return not len(self.audio)
 
 
+class _InBackground:
+    """A scorer that returns its array at once. It is filled when the future in `newest` is done."""
+
+    def __init__(self, scorer: Scorer, workers: ThreadPoolExecutor) -> None:
+        self.description = scorer.description
+        self._scorer, self._workers = scorer, workers
+        self.newest: Future[None] = workers.submit(lambda: None)
+
+    def score(self, audio: Floats, motion: Floats | None = None) -> Floats:
+        scores = np.empty(self.description.complete_windows(len(audio)), np.float32)
+
+        def fill() -> None:
+            scores[:] = self._scorer.score(audio, motion)
+
+        self.newest = self._workers.submit(fill)
+        return scores
+
+
 def _scored(stream: ScoreStream, stretch_s: float, audio: Floats | None) -> ScoredBlock:
     """No audio ends the stretch."""
     begins = not stream.sample_count
@@ -61,6 +85,7 @@ class NightReader:
         block_s: How much audio is scored at a time.
         motions: Each file's motion, as `Scorer.score` describes it.
         channel: The label of the channel to read from an EDF; by default its microphone's.
+        threads: How many the scorer was opened with.
     """
 
     def __init__(
@@ -69,20 +94,38 @@ class NightReader:
         block_s: float,
         motions: Sequence[Floats] | None = None,
         channel: str | None = None,
+        threads: int = 1,
     ) -> None:
         self.files = files
         self._block_s, self._motions, self._channel = block_s, motions, channel
+        self._threads = threads
         # These fill as the files are read. A part is listed before its first block comes.
         self.parts: list[Part] = []
         self.notes = DecodingNotes()
         self.damage: list[Concern] = []
 
-    def scored(self, scorer: Scorer) -> Iterator[ScoredBlock]:
+    def scored(self, scorer: Scorer) -> Generator[ScoredBlock, None, None]:
         """The night's blocks. Each stretch ends with one that has no audio.
 
         Args:
             scorer: The model.
         """
+        # A graph shares each block among its threads. With a second block queued behind it, none
+        # waits for the slowest. Other scorers cannot be called from two threads at once.
+        overlaps = self._threads > 1 and isinstance(scorer, OnnxScorer | StreamScorer)
+        waiting: deque[tuple[ScoredBlock, Future[None]]] = deque()
+        with ThreadPoolExecutor(2 if overlaps else 1) as workers:
+            background = _InBackground(scorer, workers)
+            with closing(self._submitted(background)) as blocks:
+                for block in chain(blocks, [None]):
+                    if block:
+                        waiting.append((block, background.newest))
+                    while len(waiting) > (BLOCKS_BEING_SCORED if block else 0):
+                        oldest, scoring = waiting.popleft()
+                        scoring.result()
+                        yield oldest
+
+    def _submitted(self, scorer: Scorer) -> Generator[ScoredBlock, None, None]:
         stream, stretch_s = None, 0.0
         with closing(ahead(self._blocks(scorer.description.sample_rate))) as blocks:
             for index, follows_gap, audio in blocks:

@@ -53,6 +53,7 @@ def detect_nights(
     *,
     motion: MotionFiles | None = None,
     channel: str | None = None,
+    threads: int = 1,
     with_candidates: bool = False,
     skip_unreadable: bool = False,
     on_progress: Callable[[float], object] = lambda seconds: None,
@@ -65,6 +66,7 @@ def detect_nights(
         folder: Where the tables go.
         motion: The sensor's files, for a model that uses them.
         channel: The label of the channel to read from EDF files; by default a microphone's.
+        threads: How many the scorer was opened with.
         with_candidates: Also find what a somewhat lower threshold would.
         skip_unreadable: List a file that cannot be read and go on without it, instead of raising.
         on_progress: Called with the length in seconds of each block that is done.
@@ -75,7 +77,7 @@ def detect_nights(
             while files:
                 try:
                     motions = _motions(files, motion) if motion else None
-                    reader = NightReader(files, BLOCK_S, motions, channel)
+                    reader = NightReader(files, BLOCK_S, motions, channel, threads)
                     detection = detect_night(
                         scorer,
                         reader,

@@ -233,7 +233,9 @@ def _library_chunks(path: Path, notes: DecodingNotes) -> Iterator[Chunk]:
         delivered = max(0, delivered - len(chunk))
 
 
-def _chunks(path: Path, notes: DecodingNotes, channel: str | None, block_s: float) -> Iterator[Chunk]:
+def _chunks(
+    path: Path, notes: DecodingNotes, channel: str | None, block_s: float
+) -> Iterator[Chunk]:
     header = wav.read_header(path)
     if header and (header.is_uncompressed or not header.data_bytes):
         size = _chunk_frames(path, header.sample_rate, header.channels)
