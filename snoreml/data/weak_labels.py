@@ -17,6 +17,7 @@ DIGITAL_SILENCE_DB = -90.0
 MAX_FLOOR_DEPTH_DB = 80.0
 MIN_RISE_DB = 6.0
 MAX_DEPTH_DB = 25.0
+MAX_SNORE_SPREAD_DB = 20.0
 # Where the threshold lies between the floor and the peaks.
 THRESHOLD_SHARE = 0.4
 MIN_SPAN_S, MIN_GAP_S = 0.15, 0.15
@@ -61,9 +62,8 @@ def _threshold_db(levels_db: np.ndarray) -> float | None:
     loud = sounding[sounding > floor + MIN_RISE_DB]
     if len(loud) * FRAME_S < MIN_SPAN_S:
         return None
-    # One quiet stretch makes all the rest count as loud, so the depth is taken from higher up.
-    peak, top = np.percentile(loud, [90, 96])
-    return float(max(floor + THRESHOLD_SHARE * (peak - floor), top - MAX_DEPTH_DB))
+    peak = np.percentile(loud, 90)
+    return float(max(floor + THRESHOLD_SHARE * (peak - floor), peak - MAX_DEPTH_DB))
 
 
 def _spans(is_active: np.ndarray, sample_count: int, sample_rate: int) -> list[Span]:
@@ -104,7 +104,13 @@ def weak_snore_spans(audio: Floats, sample_rate: int) -> list[Span]:
     """
     levels_db = _levels_db(audio, sample_rate)
     if (threshold_db := _threshold_db(levels_db)) is not None:
-        return _spans(levels_db > threshold_db, len(audio), sample_rate)
+        spans = _spans(levels_db > threshold_db, len(audio), sample_rate)
+        # One quiet stretch makes the room's own noise count as loud, but far below the snores.
+        peaks_db = [
+            levels_db[round(a / FRAME_S) : round(b / FRAME_S)].max(initial=-200) for a, b in spans
+        ]
+        least_db = max(peaks_db, default=0) - MAX_SNORE_SPREAD_DB
+        return [span for span, peak_db in zip(spans, peaks_db, strict=True) if peak_db > least_db]
     steady = _spans(levels_db > MIN_STEADY_SNORE_DB, len(audio), sample_rate)
     return [span for span in steady if span[1] - span[0] <= MAX_STEADY_SNORE_S]
 
