@@ -11,8 +11,8 @@ from omegaconf import OmegaConf
 
 from snoreml.api.datasets import build_manifest
 from snoreml.api.recipes import build_recipe, recorded
+from snoreml.api.training import train_from
 from snoreml.commands.evaluate import evaluate
-from snoreml.commands.train import train_from
 from snoreml.evaluation.cost import cost_metrics
 from snoreml.tracking.comparison import Entry
 from snoreml.tracking.references import find_run, from_run, has_pretrained, is_finished, resolve_run

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from snoreml.common.errors import UserError
+from snoreml.common.wording import count_text
 from snoreml.data.cache import load_clip
 from snoreml.data.manifest import Clip
 from snoreml.data.motion import load_motion
@@ -46,7 +47,7 @@ class Episodes:
     @property
     def summary(self) -> str:
         snores, groups = self.is_snore.sum(), len(set(self.of_clips("group")))
-        return f"{snores} snores and {len(self) - snores} other sounds from {groups} groups"
+        return f"{snores} snores and {len(self) - snores} other sounds from {count_text(groups, 'group')}"
 
     def balanced(self, seed: int) -> Indices:
         """All of the rarer class and as many of the other, drawn by their clips' weights."""
