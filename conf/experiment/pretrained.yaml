@@ -1,8 +1,9 @@
 # @package _global_
-# The first stage of the shipped model. `make pretrained` runs both and packages the result.
+# The first stage of run=pretrained-1.
 defaults:
   - override /data: public
   - override /model: snorenet
+  - override /fit: mixtures
 
 name: snorenet-long
 evaluate_test: false

@@ -1,11 +1,11 @@
 # @package _global_
-# The second stage of the shipped model: a short, gentle fit that stops steady sounds from firing.
+# The second stage of run=pretrained-1: a short, gentle fit that stops steady sounds from firing.
 defaults:
   - override /data: public
   - override /model: snorenet
+  - override /fit: mixtures
 
 name: snorenet-finished
-# Packaging scores the test split.
 evaluate_test: false
 
 fit:

@@ -1,6 +1,8 @@
 # Trains any network. docs/training.md has the method.
 defaults:
+  # What is done to the training waveforms.
   - /augment@_global_.augment: versions
+  # The teachers, such as yamnet or [yamnet,whisper].
   - /teacher@_global_.teacher: null
   - _self_
 
@@ -8,7 +10,7 @@ _target_: snoreml.training.fitting.fit_network
 _partial_: true
 augment: ${augment}
 teachers: ${oc.select:teacher,null}
-# The most steps to take.
+# The most steps to take. 0 leaves the weights of start_from as they are.
 steps: 2000
 # Small datasets stop sooner: after this many passes over their training audio.
 max_passes: 40
@@ -38,8 +40,8 @@ mixing:
   hard_share: 0.3
   # How far a snore may lie from the window's centre.
   off_centre_s: 0.15
-  # The range of levels.
-  level_db: [-40, 0]
+  # The range of levels. 0 is about -24 dBFS.
+  level_db: [-30, 15]
 # Generated hiss and hum among the other sounds.
 steady_sounds: 150
 # Generated buzz and rumble, clipped or coarse.
@@ -70,6 +72,8 @@ distillation: 2.0
 embedding_layer: -2
 # A run or bundle whose weights to begin with, such as pretrained.
 start_from: null
+# Let its layers be narrower than this model's. The new channels begin without effect.
+widen: false
 # Keep its backbone as it is, and train a new head alone.
 freeze: false
 # The half-minute scenes on which to fit a context stage afterwards. 0 fits none.

@@ -62,13 +62,13 @@ class Mixing(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_number("fit.mixing.snore_share", self.snore_share, 0, 1 - self.pause_share)
+        check_number("fit.mixing.snore_share", self.snore_share, 0, round(1 - self.pause_share, 9))
 
     def switched_off(self) -> "Mixing":
         """The same choice of windows, with nothing done to them."""
         kept = {name: vars(self)[name] for name in ("snore_share", "pause_share", "hard_share")}
         off = {name: 0 for name, value in vars(Mixing()).items() if isinstance(value, float)}
-        return Mixing.of({**off, **kept, "level_db": (-40, 0)})
+        return Mixing.of({**off, **kept, "level_db": (-30, 15)})
 
 
 class SpectrogramAugmenter:

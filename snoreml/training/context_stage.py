@@ -178,8 +178,8 @@ def fit_context(
         rows = torch.randint(len(scenes), (BATCH_SCENES,))
         heard = logits[rows] + 0.5 * torch.randn(BATCH_SCENES, 1)
         corrected, weight = stage(heard), weights[rows]
-        # A miss costs a bounded amount, since some snores cannot be heard and some are mislabelled.
-        missed = softplus(-corrected) - softplus(-corrected - 4)
+        # A bad miss costs little more, since some snores cannot be heard and some are mislabelled.
+        missed = softplus(-corrected) - 0.7 * softplus(-corrected - 3)
         fired = softplus(max_pool1d(corrected[:, None], second, 1, second // 2)[:, 0])
         losses = torch.stack([missed, fired, softplus(corrected)], 2)
         optimiser.zero_grad()

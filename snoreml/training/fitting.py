@@ -45,28 +45,10 @@ def _steps(detector: NeuralDetector, manifest: Manifest, settings: FitSettings) 
     return min(settings.steps, max(MIN_STEPS, math.ceil(settings.max_passes * steps_a_pass)))
 
 
-def fit_network(
-    detector: NeuralDetector, manifest: Manifest, context: FitContext, **keys: Any
+def _train(
+    detector: NeuralDetector, manifest: Manifest, context: FitContext, settings: FitSettings
 ) -> None:
-    """Train a network in place.
-
-    Args:
-        detector: The network and its description.
-        manifest: The training and validation clips.
-        context: The seed, the folder to resume from, the trainer's keys and the user's callbacks.
-        **keys: Any fields of `FitSettings`.
-    """
-    if not isinstance(detector, NeuralDetector):
-        raise UserError(f"model={detector.description.model} is no network. Leave out fit=.")
-    if "snore_share" in keys and isinstance(mixing := keys.get("mixing", {}), dict):
-        FitSettings(snore_share=keys["snore_share"])
-        pauses = min(mixing.get("pause_share", 0.07), 1 - keys["snore_share"])
-        keys["mixing"] = {"snore_share": keys["snore_share"], **mixing, "pause_share": pauses}
-    settings, network = FitSettings.of(keys), detector.network
-    if settings.start_from is not None:
-        load_weights(detector, str(settings.start_from))
-    elif settings.freeze:
-        raise UserError("fit.freeze needs trained weights. Add fit.start_from=pretrained.")
+    network = detector.network
     teachers = [open_teacher(*entry) for entry in (settings.teachers or {}).items()]
     teachers = teachers or default_teachers(settings.teacher, manifest.generated)
     sampler = SAMPLERS[settings.sampler](detector, manifest, settings, teachers, context.seed)
@@ -88,6 +70,29 @@ def fit_network(
     )
     fit_module(module, context)
     network.cpu().to(memory_format=torch.contiguous_format).eval().requires_grad_(True)
+
+
+def fit_network(
+    detector: NeuralDetector, manifest: Manifest, context: FitContext, **keys: Any
+) -> None:
+    """Train a network in place.
+
+    Args:
+        detector: The network and its description.
+        manifest: The training and validation clips.
+        context: The seed, the folder to resume from, the trainer's keys and the user's callbacks.
+        **keys: Any fields of `FitSettings`.
+    """
+    if not isinstance(detector, NeuralDetector):
+        raise UserError(f"model={detector.description.model} is no network. Leave out fit=.")
+    settings = FitSettings.of(keys)
+    if settings.start_from is not None:
+        load_weights(detector, str(settings.start_from), settings.widen)
+    if (settings.freeze or not settings.steps) and not detector.network.features.is_fitted:
+        key = "fit.freeze" if settings.freeze else "fit.steps=0"
+        raise UserError(f"{key} needs trained weights. Add fit.start_from=pretrained.")
+    if settings.steps:
+        _train(detector, manifest, context, settings)
     if settings.context_scenes:
         scenes = scored_scenes(detector, manifest, settings.context_scenes, context.seed)
         stage = fit_context(scenes, detector.description, context.seed)

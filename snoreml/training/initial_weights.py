@@ -53,12 +53,25 @@ def _differing_keys(ours: dict[str, Any], theirs: dict[str, Any]) -> str:
     return " ".join(typed("model", ours, theirs)).replace("model.features.", "features.")
 
 
-def load_weights(detector: NeuralDetector, run: str) -> None:
+def _widened(fresh: Tensor, narrow: Tensor) -> Tensor:
+    """The narrow layer in the first rows and columns. Its rows take nothing from new columns."""
+    if fresh.shape[2:] != narrow.shape[2:] or fresh.ndim != narrow.ndim or not fresh.ndim:
+        return narrow
+    wide = fresh.clone()
+    wide[: len(narrow)] = 0
+    wide[tuple(map(slice, narrow.shape))] = narrow
+    if fresh.ndim == 4 and narrow.sum((1, 2, 3)).abs().max() < 1e-4:  # it was blind to level
+        wide -= wide.mean((1, 2, 3), keepdim=True)
+    return wide
+
+
+def load_weights(detector: NeuralDetector, run: str, widen: bool = False) -> None:
     """Take an earlier run's weights and normalisation as they are, with its terms.
 
     Args:
         detector: Changed in place.
         run: Anything that `run=` takes.
+        widen: Let that run's layers have fewer channels.
     """
     earlier = resolve_run(run).detector()
     ours, theirs = detector.description, earlier.description
@@ -70,8 +83,11 @@ def load_weights(detector: NeuralDetector, run: str) -> None:
     try:
         if (ours.features, ours.sample_rate) != (theirs.features, theirs.sample_rate):
             raise RuntimeError("the features differ")
-        detector.network.load_state_dict(earlier.network.state_dict())
-    except RuntimeError as error:
+        weights, fresh = earlier.network.state_dict(), detector.network.state_dict()
+        if widen:
+            weights = {name: _widened(fresh[name], value) for name, value in weights.items()}
+        detector.network.load_state_dict(weights)
+    except (RuntimeError, KeyError) as error:
         fix = f"model={theirs.model}"
         if ours.model == theirs.model:
             fix = _differing_keys(ours.settings, theirs.settings) or "the same network"

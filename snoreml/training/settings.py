@@ -6,7 +6,15 @@ from typing import Annotated, Any, Literal
 
 from snoreml.augment.spectrogram import Mixing
 from snoreml.augment.waveform import Augmentation
-from snoreml.common.checks import Amount, Count, Limits, PositiveCount, Settings, Share
+from snoreml.common.checks import (
+    Amount,
+    Count,
+    Limits,
+    PositiveCount,
+    Settings,
+    Share,
+    check_number,
+)
 
 
 @dataclass(frozen=True)
@@ -15,7 +23,8 @@ class FitSettings(Settings):
 
     config_key = "fit"
 
-    steps: PositiveCount = 2000
+    # 0 leaves trained weights as they are, so that a context stage can be added to them.
+    steps: Count = 2000
     # Small datasets stop sooner: after this many passes over their training audio.
     max_passes: Amount | None = 40
     batch_size: Annotated[int, Limits(2)] = 64
@@ -38,7 +47,7 @@ class FitSettings(Settings):
     workers: Count = 0
     # The spectrogram sampler's augmented copies of each clip, and its treatment of each window.
     versions: PositiveCount = 4
-    mixing: Mixing = field(default_factory=Mixing)
+    mixing: Mixing = field(default_factory=dict)  # type: ignore[assignment]
     # Its generated sounds: hiss and hum; coarse buzz and rumble; sleepers with their households.
     steady_sounds: Count = 150
     harsh_sounds: Count = 0
@@ -67,7 +76,17 @@ class FitSettings(Settings):
 
     # A run or bundle whose weights to begin with, such as pretrained.
     start_from: Any = None
+    # Let its layers be narrower than this model's. The new channels begin without effect.
+    widen: bool = False
     # Keep its backbone as it is, and train a new head alone.
     freeze: bool = False
     # The half-minute scenes on which to fit a context stage afterwards. 0 fits none.
     context_scenes: Count = 0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.mixing, Mapping) and "snore_share" not in self.mixing:
+            check_number("fit.snore_share", self.snore_share, 0, 1)
+            room = 1 - self.snore_share
+            shares = {"snore_share": self.snore_share, "pause_share": min(Mixing.pause_share, room)}
+            vars(self)["mixing"] = {**shares, **self.mixing}
+        super().__post_init__()

@@ -1,7 +1,7 @@
 """The one training module, through `fit_network`."""
 
+import sys
 from dataclasses import fields, replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ import torch
 import yaml
 from audiomentations import HighPassFilter
 from lightning import Callback
+from lightning.pytorch.accelerators import CUDAAccelerator
 from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint
 
 from snoreml.augment.waveform import Augmentation
@@ -25,8 +26,9 @@ from snoreml.training.optimisers import Muon
 from snoreml.training.samplers.cache import VERSIONS
 from snoreml.training.samplers.choice import SAMPLERS
 from snoreml.training.settings import FitSettings
+from tests.audio_files import snoring
 from tests.detectors import untrained
-from tests.training.small import QUICK, fitted
+from tests.training.small import QUICK, RNN, fitted
 
 pytestmark = pytest.mark.usefixtures("workspace")
 
@@ -139,18 +141,20 @@ def test_start_from_the_wrong_model_names_the_fix(demo, tmp_path, model, fix):
         fit_network(untrained(*model), demo, FitContext(0, tmp_path), start_from="pretrained-1")
 
 
-def test_a_gpu_that_torch_cannot_use_is_passed_over(demo, tmp_path, monkeypatch, caplog):
-    """Simulated: a card is reported, and using it fails."""
-    from snoreml.training import trainer
+def test_a_gpu_that_torch_cannot_use_is_passed_over(snoreml, monkeypatch):
+    """Simulated: a card is reported, and the first use of it fails."""
 
-    monkeypatch.setattr(trainer.log, "warning", lambda text, *values: said.append(text % values))
-    monkeypatch.setattr(torch.cuda, "is_available", partial(next, iter([True]), False))
-    monkeypatch.setattr(
-        torch.cuda, "_lazy_init", lambda: (_ for _ in ()).throw(RuntimeError("sm_61"))
-    )
-    said = []
-    assert trainer._usable_accelerator({"accelerator": "auto"}) == {"accelerator": "cpu"}
-    assert "Training on the CPU" in said[0]
+    def no_kernel():
+        raise RuntimeError("no kernel image is available for execution on the device")
+
+    def is_available():
+        return sys._getframe(1).f_globals["__name__"].startswith("snoreml")
+
+    monkeypatch.setattr(torch.cuda, "is_available", is_available)
+    monkeypatch.setattr(CUDAAccelerator, "is_available", staticmethod(lambda: True))
+    monkeypatch.setattr(torch.cuda, "_lazy_init", no_kernel)
+    printed = snoreml(*RNN, "name=fallen-back", "evaluate_test=false")
+    assert "Training on the CPU" in printed and "Logged run" in printed
 
 
 def test_the_documented_defaults_are_the_dataclasses():
@@ -180,3 +184,12 @@ def test_the_first_releases_learner_still_trains(demo, tmp_path):
         context
     )
     assert not detector.network.layers[-1].weight.equal(before)
+
+
+def test_a_widened_network_begins_with_the_same_scores(demo, tmp_path):
+    wider = "[[20,4,4,2,2],[40,2,3,2,2],[48,3,3,2,1],[64,3,3,2,2],[99,3,1,1,1]]"
+    detector = untrained("snorenet", f"model.convolutions={wider}", "model.hidden_units=40")
+    keys = {"start_from": "pretrained-1", "widen": True, "steps": 0}
+    fit_network(detector, demo, FitContext(0, tmp_path), **keys)
+    narrow = resolve_run("pretrained-1").detector().score(snoring())
+    assert narrow.max() > 0.8 and detector.score(snoring()) == pytest.approx(narrow, abs=1e-4)
