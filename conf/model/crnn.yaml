@@ -3,15 +3,25 @@ defaults:
   - /features: log_mel
   - /fit: default
 
-motion: none  # or magnitude, or binary
+# Whether to fuse a motion sensor with the sound: none, magnitude or binary.
+motion: none
 
 model:
+  # The module in snoreml/models that builds it.
   name: crnn
+  # What the network hears. Change it through the features group.
   features: ${features}
+  # Follows the motion key above.
   motion: ${motion}
+  # In Hz.
   sample_rate: 16000
+  # The audio that one score hears.
   window_samples: 16000
+  # From one window to the next.
   hop_samples: 8000
+  # Of each convolution.
   channels: [16, 32, 48]
-  cell: gru  # or lstm
+  # gru or lstm.
+  cell: gru
+  # Of each recurrent layer.
   units: 64

@@ -5,10 +5,15 @@ defaults:
   - /teacher@_global_.teacher: yamnet
 
 model:
+  # The module in snoreml/models that builds it.
   name: transfer
+  # Change them through the teacher group.
   backbones: ${teacher}
+  # In Hz.
   sample_rate: 16000
+  # The audio that one score hears.
   window_samples: 16000
+  # From one window to the next.
   hop_samples: 8000
 
 fit:
