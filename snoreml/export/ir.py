@@ -1,25 +1,25 @@
 """A torch network as plain arrays, with batch norms and ReLUs folded in. Every exporter reads this.
 
 Shapes leave out the batch: images are (channels, frames, bands), sequences (frames, units) and
-vectors (units,).
+vectors (units,). `fold_graph` gives a network with its branches, and `fold_network` only a chain.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from snoreml.export.fx_steps import FEATURES, POOL_CALLS, Shape, Step, Sum, trace_steps
 from snoreml.export.target import UnsupportedModelError
-from snoreml.features.spectral import SpectralSettings
+from snoreml.features.spectral import SpectralFeatures, SpectralSettings
 from snoreml.models import layers as sequence_layers
 from snoreml.models.detector import Detector
 from snoreml.models.neural import NeuralDetector, WaveformNetwork
 from snoreml.runtime.description import Description, Floats
 
-Shape = tuple[int, ...]
 Pair = tuple[int, int]
 
 
@@ -27,6 +27,10 @@ Pair = tuple[int, int]
 class Layer:
     input_shape: Shape
     output_shape: Shape
+    # How many layers back each input was made. The features come just before the first layer.
+    inputs_back: tuple[int, ...] = (1,)
+    # How a message names it.
+    title: str = field(default="layer", compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +47,7 @@ class Convolution(Affine):
     stride: Pair
     padding: Pair
     groups: int
+    dilation: Pair = (1, 1)
 
     @property
     def kernel(self) -> Pair:
@@ -61,6 +66,28 @@ class Pool(Layer):
     kind: Literal["max", "average"]
     kernel: Pair
     stride: Pair
+
+
+@dataclass(frozen=True, kw_only=True)
+class Add(Layer):
+    """The sum of two inputs, broadcast as in NumPy. `input_shape` is the first's."""
+
+    relu: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pad(Layer):
+    """Frames and bands of zeros, where a convolution's own padding cannot give them."""
+
+    before: Pair
+    after: Pair
+
+
+@dataclass(frozen=True, kw_only=True)
+class Crop(Layer):
+    """Keeps every channel, from this frame and band on."""
+
+    start: Pair
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,64 +147,106 @@ class Network:
     layers: tuple[Layer, ...]
 
 
+PLAIN_LAYERS: dict[type, type[Layer]] = {
+    nn.ReLU: Relu,
+    nn.Flatten: Flatten,
+    Sum: Add,
+    sequence_layers.ToSequence: ToSequence,
+    sequence_layers.MeanOverTime: MeanOverTime,
+}
+
+
 def ends_in_relu(layer: Layer) -> bool:
-    return isinstance(layer, Relu) or (isinstance(layer, Affine) and layer.relu)
+    return isinstance(layer, Relu) or (isinstance(layer, Affine | Add) and layer.relu)
 
 
 def _array(tensor: Tensor) -> Floats:
     return tensor.detach().cpu().numpy().astype(np.float32)
 
 
-def _pair(value: Any) -> Pair:
-    return (value, value) if isinstance(value, int) else (value[0], value[1])
+def _pair(value: Any, module: nn.Module | None = None, along_bands: int = 1) -> Pair:
+    """A one-dimensional module runs along time, on an image of one band."""
+    values = (value, value) if isinstance(value, int) else value
+    return values[0], along_bands if type(module).__name__.endswith("1d") else values[-1]
 
 
 def _unsupported(
-    module: nn.Module, why: str = "is not a layer that export knows"
+    step: Step, why: str = "is not a layer that export knows"
 ) -> UnsupportedModelError:
-    return UnsupportedModelError(f"its layer {type(module).__name__}({module.extra_repr()}) {why}")
+    return UnsupportedModelError(f"its {step.title} {why}")
 
 
-def _leaves(module: nn.Module) -> Iterator[nn.Module]:
-    if type(module) is nn.Sequential:
-        for child in module:
-            yield from _leaves(child)
-    elif type(module) not in (nn.Dropout, nn.Dropout1d, nn.Dropout2d, nn.Identity):
-        yield module
-
-
-def _weights(module: nn.Conv2d | nn.Linear) -> dict[str, Any]:
+def _weights(module: Any) -> dict[str, Any]:
     bias = torch.zeros(len(module.weight)) if module.bias is None else module.bias
     return {"weight": _array(module.weight), "bias": _array(bias)}
 
 
-def _convolution(module: nn.Conv2d, shapes: dict[str, Any]) -> Convolution:
-    padding: Any = 0 if module.padding == "valid" else module.padding
-    if padding == "same" and all(size % 2 for size in module.kernel_size):
-        padding = [size // 2 for size in module.kernel_size]
-    if padding == "same" or module.padding_mode != "zeros" or module.dilation != (1, 1):
-        raise _unsupported(module, "is dilated, or pads other than evenly with zeros")
-    geometry: dict[str, Any] = {"stride": _pair(module.stride), "padding": _pair(padding)}
-    return Convolution(**shapes, **_weights(module), **geometry, groups=module.groups)
+def _padded(shapes: dict[str, Any], before: Pair, after: Pair) -> tuple[Pad, dict[str, Any]]:
+    """A Pad, and the shapes of the layer that follows it."""
+    channels, *size = shapes["input_shape"]
+    padded = (channels, *np.sum([size, before, after], axis=0).tolist())
+    pad = Pad(**shapes | {"output_shape": padded}, before=before, after=after)
+    return pad, shapes | {"input_shape": padded}
 
 
-def _pool(module: Any, shapes: dict[str, Any]) -> Pool:
+def _convolution(step: Step, shapes: dict[str, Any]) -> list[Layer]:
+    module: Any = step.module
+    if module.padding_mode != "zeros":
+        raise _unsupported(step, "pads other than with zeros")
+    fields = _weights(module) | {"groups": module.groups, "stride": _pair(module.stride, module)}
+    if type(module) is nn.Conv1d:
+        shape = (module.out_channels, -1, step.input_shape[2], *module.kernel_size)
+        fields["weight"] = np.ascontiguousarray(fields["weight"].reshape(shape).swapaxes(2, 3))
+    gaps = np.subtract(fields["weight"].shape[2:], 1) * _pair(module.dilation, module)
+    fields["dilation"] = _pair(np.where(gaps, _pair(module.dilation, module), 1).tolist())
+    if module.padding != "same":
+        padding = _pair(0 if module.padding == "valid" else module.padding, module, 0)
+        return [Convolution(**shapes, **fields, padding=padding)]
+    gaps[1] *= type(module) is nn.Conv2d
+    before, after = _pair((gaps // 2).tolist()), _pair((gaps - gaps // 2).tolist())
+    if before == after:
+        return [Convolution(**shapes, **fields, padding=before)]
+    pad, shapes = _padded(shapes, before, after)
+    return [pad, Convolution(**shapes, **fields, padding=(0, 0))]
+
+
+def _pool(step: Step, shapes: dict[str, Any], is_rectified: bool) -> list[Layer]:
+    module: Any = step.module
     kind: Any = "max" if "Max" in type(module).__name__ else "average"
+    size_in, size_out = np.array(step.input_shape[1:]), np.array(step.output_shape[1:])
     if hasattr(module, "output_size"):
-        sizes = list(zip(shapes["input_shape"][1:], shapes["output_shape"][1:], strict=True))
-        if any(before % after for before, after in sizes):
-            raise _unsupported(module, "pools cells of unequal size")
-        kernel = _pair([before // after for before, after in sizes])
-        return Pool(**shapes, kind=kind, kernel=kernel, stride=kernel)
-    is_plain = _pair(module.padding) == (0, 0) and _pair(getattr(module, "dilation", 1)) == (1, 1)
-    if not is_plain or module.ceil_mode or getattr(module, "divisor_override", None):
-        raise _unsupported(module, "is padded, dilated or rounds up")
-    return Pool(**shapes, kind=kind, kernel=_pair(module.kernel_size), stride=_pair(module.stride))
+        if (size_in % size_out).any():
+            raise _unsupported(step, "pools cells of unequal size")
+        kernel = _pair((size_in // size_out).tolist())
+        return [Pool(**shapes, kind=kind, kernel=kernel, stride=kernel)]
+    kernel, stride = _pair(module.kernel_size, module), _pair(module.stride, module)
+    padding = _pair(module.padding, module, 0)
+    rounds_down = ((size_in + padding + padding - kernel) // stride + 1 == size_out).all()
+    is_dilated = _pair(getattr(module, "dilation", 1)) != (1, 1)
+    if is_dilated or not rounds_down or getattr(module, "divisor_override", None):
+        raise _unsupported(step, "is dilated, rounds up or has its own divisor")
+    if not any(padding):
+        return [Pool(**shapes, kind=kind, kernel=kernel, stride=stride)]
+    if not (is_rectified if kind == "max" else module.count_include_pad):
+        raise _unsupported(step, "is padded, and zeros cannot stand for its padding")
+    pad, shapes = _padded(shapes, padding, padding)
+    return [pad, Pool(**shapes, kind=kind, kernel=kernel, stride=stride)]
 
 
-def _recurrent(rnn: Any, shapes: dict[str, Any]) -> Recurrent:
+def _margins(step: Step, shapes: dict[str, Any]) -> Layer:
+    module: Any = step.module
+    left, right, top, bottom = module.padding
+    if min(module.padding) >= 0:
+        return Pad(**shapes, before=(top, left), after=(bottom, right))
+    if max(module.padding) > 0:
+        raise _unsupported(step, "pads and crops at once")
+    return Crop(**shapes, start=(-top, -left))
+
+
+def _recurrent(step: Step, shapes: dict[str, Any]) -> Recurrent:
+    rnn: Any = step.module.rnn
     if rnn.num_layers != 1 or rnn.bidirectional:
-        raise _unsupported(rnn, "is stacked or bidirectional")
+        raise _unsupported(step, "is stacked or bidirectional")
     return Recurrent(
         **shapes,
         cell="gru" if isinstance(rnn, nn.GRU) else "lstm",
@@ -188,87 +257,126 @@ def _recurrent(rnn: Any, shapes: dict[str, Any]) -> Recurrent:
     )
 
 
-def _with_batch_norm(earlier: list[Layer], module: Any, shapes: dict[str, Any]) -> Affine:
+def _scale_and_shift(step: Step) -> tuple[Floats, Floats]:
+    module: Any = step.module
     if module.running_var is None:
-        raise _unsupported(module, "keeps no running statistics")
+        raise _unsupported(step, "keeps no running statistics")
     scale = (module.running_var.double() + module.eps).rsqrt()
     scale = scale * module.weight if module.affine else scale
     shift = (module.bias if module.affine else 0) - module.running_mean * scale
-    last = earlier[-1] if earlier else None
-    if isinstance(last, Affine) and not last.relu:
-        earlier.pop()
-        weight = (last.weight.T * _array(scale)).T
-        return replace(last, weight=weight, bias=last.bias * _array(scale) + _array(shift))
-    if len(shapes["input_shape"]) == 1:
-        return Dense(**shapes, weight=np.diag(_array(scale)), bias=_array(shift))
-    return Convolution(
-        **shapes,
-        weight=_array(scale).reshape(-1, 1, 1, 1),
-        bias=_array(shift),
-        stride=(1, 1),
-        padding=(0, 0),
-        groups=len(scale),
-    )
+    return _array(scale), _array(shift)
 
 
-def _with_relu(earlier: list[Layer], shapes: dict[str, Any]) -> list[Layer]:
-    # A ReLU gives the same before a max pool or a flatten as after it.
-    for index, layer in reversed(list(enumerate(earlier))):
-        if isinstance(layer, Affine):
-            return [*earlier[:index], replace(layer, relu=True), *earlier[index + 1 :]]
+def _batch_norm(step: Step, shapes: dict[str, Any]) -> Affine:
+    scale, shift = _scale_and_shift(step)
+    if len(step.input_shape) == 1:
+        return Dense(**shapes, weight=np.diag(scale), bias=shift)
+    sliding: dict[str, Any] = {"stride": (1, 1), "padding": (0, 0), "groups": len(scale)}
+    return Convolution(**shapes, weight=scale.reshape(-1, 1, 1, 1), bias=shift, **sliding)
+
+
+def _is_batch_norm(step: Step) -> bool:
+    return type(step.module) in (nn.BatchNorm1d, nn.BatchNorm2d) and len(step.input_shape) != 2
+
+
+def _layers_of(step: Step, is_rectified: bool) -> list[Layer]:
+    # Exact types, since a subclass may compute something else.
+    kind, axes = type(step.module), len(step.input_shape)
+    shapes: dict[str, Any] = {"input_shape": step.input_shape, "output_shape": step.output_shape}
+    if kind in PLAIN_LAYERS:
+        return [PLAIN_LAYERS[kind](**shapes)]
+    if kind in (nn.Conv1d, nn.Conv2d) and axes == 3:
+        return _convolution(step, shapes)
+    if kind in POOL_CALLS.values() and axes == 3:
+        return _pool(step, shapes, is_rectified)
+    if kind is nn.ZeroPad2d:
+        return [_margins(step, shapes)]
+    if kind is nn.Linear and axes == 1:
+        return [Dense(**shapes, **_weights(step.module))]
+    if kind is sequence_layers.Recurrent:
+        return [_recurrent(step, shapes)]
+    if _is_batch_norm(step):
+        return [_batch_norm(step, shapes)]
+    raise _unsupported(step)
+
+
+def _fold_into(layers: list[Layer], place: int, step: Step, shared: set[int]) -> bool:
+    """Whether the layer at `place` could take in the step. No other may read what that changes."""
+    while place != FEATURES and place not in shared:
+        layer = layers[place]
+        if _is_batch_norm(step) and isinstance(layer, Affine) and not layer.relu:
+            scale, shift = _scale_and_shift(step)
+            weight = (layer.weight.T * scale).T
+            layers[place] = replace(layer, weight=weight, bias=layer.bias * scale + shift)
+            return True
+        if type(step.module) is not nn.ReLU:
+            break
+        if isinstance(layer, Affine | Add):
+            layers[place] = replace(layer, relu=True)
+            return True
+        # A ReLU gives the same before a max pool or a flatten as after it.
         if not (isinstance(layer, Flatten) or (isinstance(layer, Pool) and layer.kind == "max")):
             break
-    return [*earlier, Relu(**shapes)]
+        place -= layer.inputs_back[0]
+    return False
 
 
-def _append(layers: list[Layer], module: Any, shapes: dict[str, Any]) -> list[Layer]:
-    # Exact types, since a subclass may compute something else.
-    kind = type(module)
-    if kind is nn.ReLU:
-        return _with_relu(layers, shapes)
-    layer: Layer
-    if kind is nn.Conv2d:
-        layer = _convolution(module, shapes)
-    elif kind in (nn.BatchNorm1d, nn.BatchNorm2d) and len(shapes["input_shape"]) != 2:
-        layer = _with_batch_norm(layers, module, shapes)
-    elif kind in (nn.MaxPool2d, nn.AvgPool2d, nn.AdaptiveMaxPool2d, nn.AdaptiveAvgPool2d):
-        layer = _pool(module, shapes)
-    elif kind is nn.Flatten and len(shapes["output_shape"]) == 1:
-        layer = Flatten(**shapes)
-    elif kind is nn.Linear and len(shapes["input_shape"]) == 1:
-        layer = Dense(**shapes, **_weights(module))
-    elif kind is sequence_layers.ToSequence:
-        layer = ToSequence(**shapes)
-    elif kind is sequence_layers.Recurrent:
-        layer = _recurrent(module.rnn, shapes)
-    elif kind is sequence_layers.MeanOverTime:
-        layer = MeanOverTime(**shapes)
-    else:
-        raise _unsupported(module)
-    return [*layers, layer]
+def _folded(steps: list[Step]) -> list[Layer]:
+    readers = Counter(source for step in steps for source in step.sources)
+    layers: list[Layer] = []
+    places, shared = {FEATURES: FEATURES}, set[int]()
+    for index, step in enumerate(steps):
+        sources = [places[source] for source in step.sources]
+        if not _fold_into(layers, sources[0], step, shared):
+            is_rectified = sources[0] != FEATURES and ends_in_relu(layers[sources[0]])
+            for layer in _layers_of(step, is_rectified):
+                back = tuple(len(layers) - source for source in sources)
+                layers.append(replace(layer, inputs_back=back, title=step.title))
+                sources = [len(layers) - 1]
+        places[index] = sources[0]
+        if readers[index] > 1:
+            shared.add(places[index])
+    return layers
+
+
+def spectrum_of(features: SpectralFeatures) -> Spectrum:
+    """The tables as arrays.
+
+    Args:
+        features: A network's first part.
+    """
+    dct = None if features.dct is None else _array(features.dct)
+    taper, mel, mean, std = map(_array, (features.taper, features.mel, features.mean, features.std))
+    return Spectrum(features.settings, taper, mel, dct, mean, std)
 
 
 @torch.no_grad()
-def fold_network(detector: Detector) -> Network:
-    """Raises UnsupportedModelError, naming the layer, for what no exporter can rebuild."""
+def fold_graph(detector: Detector) -> Network:
+    """Raises UnsupportedModelError, naming the layer, for what these classes cannot hold.
+
+    Args:
+        detector: Its layers may have their own forward(), with residuals, crops and dilation.
+    """
     if not isinstance(detector, NeuralDetector) or type(detector.network) is not WaveformNetwork:
-        raise UnsupportedModelError("it is not one sequence of torch layers on a spectrogram")
+        raise UnsupportedModelError("it is not a network of torch layers on a spectrogram")
     network = detector.network.eval()
     features = network.features
     values = features(features.taper.new_zeros(1, detector.description.window_samples))
-    layers: list[Layer] = []
-    for module in _leaves(network.layers):
-        result = module(values)
-        if not isinstance(result, Tensor):
-            raise _unsupported(module)
-        shapes = {"input_shape": tuple(values.shape[1:]), "output_shape": tuple(result.shape[1:])}
-        layers, values = _append(layers, module, shapes), result
-    spectrum = Spectrum(
-        features.settings,
-        _array(features.taper),
-        _array(features.mel),
-        None if features.dct is None else _array(features.dct),
-        _array(features.mean),
-        _array(features.std),
-    )
-    return Network(detector.description, spectrum, tuple(layers))
+    layers = _folded(trace_steps(network.layers, values))
+    return Network(detector.description, spectrum_of(features), tuple(layers))
+
+
+def fold_network(detector: Detector) -> Network:
+    """As `fold_graph`, for writers that take a chain of layers with no Add, Pad, Crop or dilation.
+
+    Args:
+        detector: Any other raises UnsupportedModelError, naming the layer.
+    """
+    network = fold_graph(detector)
+    for layer in network.layers:
+        is_dilated = isinstance(layer, Convolution) and layer.dilation != (1, 1)
+        if is_dilated or isinstance(layer, Add | Pad | Crop):
+            raise UnsupportedModelError(
+                f"its {layer.title} is dilated, padded or cropped, or joins two branches"
+            )
+    return network
