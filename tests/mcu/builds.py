@@ -1,15 +1,12 @@
 """C libraries for tests, built straight from a detector without the rest of an export."""
 
 import copy
-import os
-import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import pytest
 
-from snoreml.export.ir import Network, fold_network
+from snoreml.export.ir import Network, fold_graph
 from snoreml.export.mcu import toolchain
 from snoreml.export.mcu.calibration import measure_ranges
 from snoreml.export.mcu.quantise import quantise
@@ -17,19 +14,16 @@ from snoreml.export.mcu.runtimes import CDetector
 from snoreml.export.mcu.sources import write_library
 from snoreml.export.mcu.stages import plan_stages
 from snoreml.models.detector import Detector
+from tests.devices.tools import needs
 from tests.export.networks import lively, samples_for
 
+HOOKS = Path(__file__).with_name("hooks.c")
 SANITIZERS = ("-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all")
 
 
-def _needs(*tools):
-    """CI installs the tools, so there a missing one is a failure."""
-    is_missing = not all(map(shutil.which, tools)) and not os.environ.get("CI")
-    return pytest.mark.skipif(is_missing, reason=f"needs {' and '.join(tools)}")
-
-
-needs_compiler = _needs("cc", "make")
-needs_emulator = _needs(toolchain.CROSS_COMPILER, toolchain.EMULATOR)
+needs_compiler = needs("cc", "make")
+needs_emulator = needs(toolchain.CROSS_COMPILER, toolchain.EMULATOR)
+needs_riscv = needs("riscv64-unknown-elf-gcc", "qemu-system-riscv32")
 
 
 @dataclass
@@ -50,9 +44,20 @@ class Build:
         more = (examples / "score_wav.c", examples / "wav.c", "-Werror", "-pedantic", *flags)
         return toolchain.compile_library(["cc"], self.folder, self.scratch / name, *more)
 
-    def emulate(self, audio, *flags):
-        image = toolchain.build_image(self.folder, self.scratch, "-Werror", *flags)
-        return toolchain.emulate(image, toolchain.to_pcm(audio), self.description.sample_rate)
+    def emulate(self, audio, *flags, core="cortex-m4"):
+        core, rate = toolchain.CORES[core], self.description.sample_rate
+        if "-mfloat-abi" in str(flags):  # with two, GCC links a C library for another processor
+            core = replace(core, compiler=[one for one in core.compiler if "-abi=" not in one])
+        image = toolchain.build_image(self.folder, self.scratch, "-Werror", *flags, core=core)
+        return toolchain.emulate(image, toolchain.to_pcm(audio), rate, core)
+
+    def assert_emulation_agrees(self, audio, *flags, core="cortex-m4"):
+        run, scores = self.emulate(audio, *flags, core=core), self.library.score(audio)
+        corrected, events = self.library.decide(scores)
+        assert np.array_equal(run.scores, scores)
+        assert run.corrected_checksum == corrected.view(np.uint32).sum(dtype=np.uint32)
+        assert run.events == len(events)
+        return run
 
 
 def snorenet_copy():
@@ -60,15 +65,15 @@ def snorenet_copy():
 
 
 def quantised(detector):
-    network = fold_network(detector)
+    network = fold_graph(detector)
     ranges = measure_ranges(detector, samples_for(detector).calibration[:24], "generated audio")
     return quantise(network, plan_stages(network), ranges)
 
 
-def build(detector, scratch):
-    network, stages, folder = fold_network(detector), quantised(detector), scratch / "bundle"
+def build(detector, scratch, **options):
+    network, stages, folder = fold_graph(detector), quantised(detector), scratch / "bundle"
     folder.mkdir()
-    write_library(folder, network, stages)
+    write_library(folder, network, stages, **options)
     library = CDetector(["cc", "-Werror"], folder, scratch, network)
     return Build(detector, network, stages, folder, scratch, library)
 

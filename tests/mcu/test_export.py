@@ -1,5 +1,6 @@
 """`snoreml export target=mcu`, and what it does when tools are missing."""
 
+import copy
 import json
 import re
 import shutil
@@ -15,16 +16,19 @@ from hydra.utils import instantiate
 from snoreml.common.errors import UserError
 from snoreml.data.manifest import Clip
 from snoreml.export.mcu import toolchain
+from snoreml.export.mcu.board import Board
 from snoreml.export.mcu.calibration import store_activation_ranges
 from snoreml.export.mcu.runtimes import TfliteMicro
 from snoreml.export.mcu.tflite_model import tflite_model
 from snoreml.export.mcu.verification import verify_windows
+from snoreml.models.provenance import add_terms
 from snoreml.runtime.audio.io import write_wav
 from snoreml.tracking.runs import tracked_run
 from snoreml.tracking.store import list_runs
+from tests.context_stages import random_context
 from tests.detectors import untrained
 from tests.export.networks import lively, samples_for
-from tests.mcu.builds import needs_compiler, needs_emulator, snorenet_copy
+from tests.mcu.builds import needs_compiler, needs_emulator, needs_riscv, snorenet_copy
 
 
 def export(detector, *overrides, **changes):
@@ -85,6 +89,8 @@ def test_khans_network_is_refused_with_the_numbers():
     [
         ("board.ram_bytes=28000", r"bytes of RAM .* 3,424 of the board's 28,000"),
         ("board.flash_bytes=lots", "board.flash_bytes is 'lots'"),
+        ("board.emulated_on=avr", "board.emulated_on.*cortex-m0"),
+        ("board.fixed_point=often", "true or false"),
         ("target.board=nrf52840", "board=NAME"),
         pytest.param("board.clock_hz=500000", "instructions a second", marks=needs_emulator),
     ],
@@ -99,6 +105,50 @@ def test_other_processors_are_measured_on_the_portable_path():
     report = export(lively("snorenet"), "board=esp32s3")
     assert report["options"]["board"]["ram_bytes"] == 512 * 1024
     assert "portable C" in report["summary"][1]
+    # The reference kernels take 33 kB, and ESP-NN up to 54 kB more for the second layer.
+    arena_bytes = report["measurements"]["tflite_arena_bytes"]
+    assert 33_000 + 54_000 < arena_bytes < 128_000
+    assert f"ARENA_BYTES {arena_bytes}" in Path("out/tflite_micro/model_int8.h").read_text()
+    assert "AllocateTensors() != kTfLiteOk" in report["usage"]
+
+
+@needs_riscv
+def test_a_residual_network_with_context_reaches_a_board_without_an_fpu():
+    detector = copy.deepcopy(lively("dscnn"))
+    detector.description = replace(detector.description, context=random_context())
+    report = export(detector, "board=esp32c3")
+    figures = report["measurements"]
+    assert "fixed-point features on an emulated RISC-V" in report["summary"][1]
+    assert "#define SNORE_FIXED_POINT 1" in Path("out/snore_model.h").read_text()
+    assert {"ADD", "DEPTHWISE_CONV_2D", "SLICE"} < set(figures["tflite_operators"])
+    assert figures["shares_rows"]
+    assert figures["emulated_score_difference"] == 0
+    assert report["verification"]["c"]["max_steps_from_tflite"] < 0.51
+    assert report["verification"]["c"]["max_context_difference"] < 1e-5
+
+
+@pytest.mark.parametrize("name", ["esp32", "esp32c3", "esp32s3", "nrf52832", "nrf52840", "rp2040"])
+def test_each_board_opens_with_or_without_its_newer_keys(name):
+    with initialize_config_module("snoreml.conf", version_base="1.3"):
+        settings = dict(compose("export", ["target=mcu", f"board={name}"]).board)
+    assert Board.from_settings(settings).fixed_point == (name in ("esp32c3", "rp2040"))
+    for key in ("fixed_point", "emulated_on", "tflite_kernels"):
+        del settings[key]
+    assert Board.from_settings(settings).emulated_on == "cortex-m4"
+
+
+@needs_compiler
+def test_terms_reach_every_file_of_weights_and_cannot_become_code(monkeypatch):
+    keep_only(monkeypatch, "cc", "as", "ld")
+    detector = snorenet_copy()
+    add_terms(detector, ["esc50: CC BY-NC 3.0", "*/ #error é /* *\\\n/ ??/"], ["taught by YAMNet"])
+    export(detector)
+    for name in ("snore_model.c", "tflite_micro/model_int8.c", "model_int8.tflite"):
+        content = Path("out", name).read_bytes()
+        assert b"esc50: CC BY-NC 3.0" in content
+        assert b"taught by YAMNet" in content
+        if name.endswith(".c"):
+            toolchain.run_tool("cc", *toolchain.C_FLAGS, "-Werror", "-fsyntax-only", f"out/{name}")
 
 
 @needs_compiler

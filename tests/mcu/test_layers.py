@@ -5,7 +5,7 @@ import pytest
 import torch
 from torch import nn
 
-from snoreml.export.ir import fold_network
+from snoreml.export.ir import fold_graph
 from snoreml.export.mcu import toolchain
 from snoreml.export.mcu.runtimes import TfliteMicro
 from snoreml.export.mcu.sources import counted_bytes
@@ -18,12 +18,18 @@ from snoreml.features.spectral import SpectralSettings
 from snoreml.models.neural import NeuralDetector
 from tests.detectors import untrained
 from tests.export.networks import custom, enlivened, samples_for
-from tests.mcu.builds import SANITIZERS, build, hard_audio, needs_compiler, needs_emulator
+from tests.mcu import networks
+from tests.mcu.builds import (
+    SANITIZERS,
+    build,
+    hard_audio,
+    needs_compiler,
+    needs_emulator,
+    quantised,
+)
+from tests.mcu.networks import Function, convolution
 
-
-def convolution(*arguments, **options):
-    layer = nn.Conv2d(*arguments, **options)
-    return layer, nn.BatchNorm2d(layer.out_channels), nn.ReLU()
+pytestmark = pytest.mark.filterwarnings("ignore:Using padding=.same. with even kernel")
 
 
 def strided():
@@ -58,6 +64,9 @@ NETWORKS = {
     "padded": (lambda: custom(padded, fft_samples=1024), False),
     "hop that splits a stride": (lambda: custom(strided, 512, hop_samples=301), False),
     "gapped mfcc": (gapped_mfcc, True),
+    "padded residuals": (lambda: custom(networks.padded_residuals), False),
+    "streamed residuals": (lambda: custom(networks.streamed_residuals), True),
+    "causal sequence": (lambda: custom(networks.causal_sequence, hop_samples=300), False),
 }
 
 
@@ -99,8 +108,32 @@ def test_sanitizers_find_nothing(built):
 
 @needs_emulator
 def test_the_tuned_path_equals_the_portable_one(built):
-    audio = hard_audio(built.detector)
-    assert np.array_equal(built.emulate(audio).scores, built.library.score(audio))
+    built.assert_emulation_agrees(hard_audio(built.detector))
+
+
+def after(layer):
+    return custom(lambda: (nn.Conv2d(1, 2, 1), layer, nn.Flatten(), nn.Linear(480, 1)))
+
+
+def test_a_hook_that_changes_a_layer_is_noticed():
+    detector = after(nn.ReLU())
+    detector.network.layers[-1].register_forward_hook(lambda layer, inputs, logit: logit + 1)
+    with pytest.raises(UnsupportedModelError, match="other than its layers do"):
+        quantised(detector)
+
+
+@needs_emulator
+def test_a_branch_with_large_weights_is_added_in_coarser_steps(tmp_path):
+    steep = nn.Conv2d(4, 4, (1, 2), groups=4)
+    steep.weight.data = torch.tensor([6.0, -6.0]).repeat(4, 1, 1, 1)
+    smooth = *convolution(1, 4, 3), nn.AvgPool2d((1, 8), 1)
+    block = Function(lambda x, layer: x[..., 1:] + layer(x), steep)
+    layers = *smooth, block, nn.AdaptiveAvgPool2d(1), nn.Flatten(), nn.Linear(4, 1)
+    built = build(enlivened(custom(lambda: layers)), tmp_path)
+    (addition,) = (stage for stage in built.stages if stage.geometry.kind == "add")
+    assert addition.second_input.step == 2 * addition.output.step
+    test_c_agrees_with_pytorch_and_tflite_micro(built)
+    test_the_tuned_path_equals_the_portable_one(built)
 
 
 @pytest.mark.parametrize(
@@ -108,7 +141,17 @@ def test_the_tuned_path_equals_the_portable_one(built):
     [
         (lambda: untrained("rnn"), "no layers of the kind .*Recurrent"),
         (lambda: custom(strided, fft_samples=400), "FFT has 400 samples"),
-        (lambda: custom(lambda: (nn.Flatten(), nn.Linear(240, 4), nn.Linear(4, 1))), "ReLU after"),
+        (lambda: after(nn.SiLU()), r"layer SiLU\(\) is not"),
+        (lambda: after(Function(torch.sigmoid)), "operation sigmoid in Function is not"),
+        (lambda: after(Function(lambda x: x * x)), "operation mul in Function is not"),
+        (lambda: after(Function(lambda x: x + 1)), "adds other than two"),
+        (lambda: after(Function(lambda x: torch.add(x, x, alpha=2))), "adds other than two"),
+        (lambda: after(Function(lambda x: x + x.mean(2, keepdim=True))), "only over bands"),
+        (lambda: after(Function(lambda x: x + x.mean(1, keepdim=True))), "other axes"),
+        (lambda: after(Function(lambda x: torch.cat([x[:, 1:], x[:, :1]], 1))), "operation cat"),
+        (lambda: after(Function(lambda x: x.transpose(2, 3))), "reordered"),
+        (lambda: after(Function(lambda x: x if x.sum() > 0 else -x)), "cannot follow"),
+        (lambda: after(Function(nn.functional.dropout)), "operation dropout"),
     ],
 )
 def test_what_the_library_cannot_run_is_named(make, reason):
@@ -117,6 +160,6 @@ def test_what_the_library_cannot_run_is_named(make, reason):
 
 
 def test_khans_network_is_counted_at_a_byte_a_weight():
-    network = fold_network(untrained("cnn_mfcc"))
+    network = fold_graph(untrained("cnn_mfcc"))
     flash_bytes, _ = counted_bytes(network, [stage.geometry for stage in plan_stages(network)])
     assert 1_278_049 < flash_bytes < 1_300_000

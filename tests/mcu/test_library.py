@@ -1,5 +1,6 @@
 """snore.h and the examples, with snorenet."""
 
+import copy
 import csv
 import subprocess
 from dataclasses import replace
@@ -13,9 +14,12 @@ from hypothesis import strategies as st
 from snoreml.export.mcu import measurement, toolchain
 from snoreml.export.mcu.sources import counted_bytes
 from snoreml.runtime.audio.io import read_audio
+from snoreml.runtime.events import find_events
 from snoreml.runtime.listener.status import SnoringStatus
-from tests.export.networks import samples_for
+from tests.context_stages import random_context
+from tests.export.networks import lively, samples_for
 from tests.mcu.builds import (
+    HOOKS,
     SANITIZERS,
     build,
     hard_audio,
@@ -99,6 +103,18 @@ def test_the_host_example_explains_a_bad_file(sanitized, tmp_path, write):
     assert done.stderr.startswith("error: bad.wav: ")
 
 
+def test_the_events_example_lists_pythons_events(snorenet):
+    examples, audio = snorenet.folder / "examples", hard_audio(snorenet.detector)[:200_001]
+    toolchain.run_tool("make", "-s", "find_events", "CFLAGS=-O0", folder=examples)
+    rows = rows_of(examples / "find_events", toolchain.to_pcm(audio))
+    events = find_events(snorenet.library.score(audio), snorenet.description, len(audio) / 16000)
+    expected = [[event.start_s, event.end_s, event.score] for event in events]
+    assert expected
+    np.testing.assert_allclose(
+        [list(map(float, row.values())) for row in rows], expected, atol=1e-3
+    )
+
+
 def test_the_gadget_passes_its_host_tests(snorenet):
     flags = f"CFLAGS={' '.join(SANITIZERS)}"
     printed = toolchain.run_tool("make", "-s", "test", flags, folder=snorenet.folder / "examples")
@@ -118,7 +134,14 @@ def test_the_examples_makefile_gives_the_same_scores_on_both_machines(snorenet):
 
 
 @needs_emulator
-@pytest.mark.parametrize("flags", [["-O0"], ["-Os"], ["-O3", "-std=gnu11"], [measurement.PORTABLE]])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["-O0", "-fstack-protector-all", HOOKS],
+        ["-O3", "-std=gnu11", "-flto"],
+        [measurement.PORTABLE],
+    ],
+)
 def test_every_way_of_compiling_for_the_cortex_m4_gives_the_same_bits(snorenet, flags):
     audio = samples_for(snorenet.detector).recording[:60_000]
     assert np.array_equal(snorenet.emulate(audio, *flags).scores, snorenet.library.score(audio))
@@ -134,15 +157,21 @@ def test_real_audio_on_the_cortex_m4(snorenet, corpora):
 
 
 @needs_emulator
-def test_snorenet_is_within_its_budgets_and_the_estimates_are_above_the_truth(snorenet):
-    flash_bytes, static_bytes = toolchain.linked_sizes(snorenet.folder, snorenet.scratch, "-Werror")
-    windows = samples_for(snorenet.detector).verification
-    run = snorenet.emulate(measurement.emulated_audio(windows, snorenet.description))
+@pytest.mark.parametrize(("model", "most_ram_bytes"), [("snorenet", 16_000), ("dscnn", 32_000)])
+def test_the_zoo_is_within_its_budgets_and_the_estimates_are_above_the_truth(
+    model, most_ram_bytes, tmp_path
+):
+    detector = copy.deepcopy(lively(model))
+    detector.description = replace(detector.description, context=random_context())
+    built = build(detector, tmp_path)
+    flash_bytes, static_bytes = toolchain.linked_sizes(built.folder, built.scratch, "-Werror")
+    windows = samples_for(detector).verification
+    run = built.assert_emulation_agrees(measurement.emulated_audio(windows, built.description))
     assert flash_bytes <= 80_000
-    assert static_bytes + run.stack_bytes <= 16_000
-    assert 500_000 < run.instructions_per_s <= 8_000_000
-    geometries = [stage.geometry for stage in snorenet.stages]
-    counted_flash_bytes, counted_ram_bytes = counted_bytes(snorenet.network, geometries)
+    assert static_bytes + run.stack_bytes <= most_ram_bytes
+    assert 500_000 < run.instructions_per_s <= 3_000_000
+    geometries = [stage.geometry for stage in built.stages]
+    counted_flash_bytes, counted_ram_bytes = counted_bytes(built.network, geometries)
     assert 0 < flash_bytes - counted_flash_bytes < measurement.CODE_ALLOWANCE_BYTES
     assert (
         0 < static_bytes + run.stack_bytes - counted_ram_bytes < measurement.STACK_ALLOWANCE_BYTES

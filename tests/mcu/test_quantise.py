@@ -9,6 +9,7 @@ from snoreml.export.mcu.calibration import store_activation_ranges, stored_range
 from snoreml.export.mcu.tables import weight_bytes, weight_records
 from tests.export.networks import custom, enlivened, lively, samples_for
 from tests.mcu.builds import quantised, snorenet_copy
+from tests.mcu.networks import streamed_residuals
 
 
 @pytest.mark.parametrize(("centred", "summed"), [((2, 3), (1, 2)), ((2,), (1,))])
@@ -42,8 +43,8 @@ def test_a_dead_channel_and_a_dead_layer_quantise():
 
 
 def test_counted_sizes_are_the_written_ones():
-    for stage in quantised(lively("snorenet")):
-        written = weight_records(stage).nbytes if stage.weights else 0
+    for stage in quantised(lively("snorenet")) + quantised(custom(streamed_residuals)):
+        written = 0 if stage.geometry.keeps_scale else weight_records(stage).nbytes
         assert written == weight_bytes(stage.geometry)
 
 

@@ -1,10 +1,12 @@
 """What a board leaves for the detector, and the refusal of one that needs more."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
-from snoreml.common.errors import UserError
+from snoreml.common.errors import UserError, unknown_choice
+from snoreml.export.mcu.arena import SCRATCH_RULES
+from snoreml.export.mcu.toolchain import CORES
 
 
 def kilobytes(count: float) -> str:
@@ -22,17 +24,27 @@ class Board:
     clock_hz: int
     # Other processors run the portable C, so that is what is measured for them.
     cortex_m4: bool
+    # For processors without an FPU.
+    fixed_point: bool = False
+    emulated_on: str = "cortex-m4"
+    # The kernels of its TFLite Micro, which take scratch space from the arena. These take most.
+    tflite_kernels: str = "esp-nn"
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "Board":
         names = [field.name for field in fields(cls)]
-        if not isinstance(settings, Mapping) or set(settings) != set(names):
+        needed = {field.name for field in fields(cls) if field.default is MISSING}
+        if not isinstance(settings, Mapping) or not needed <= set(settings) <= set(names):
             raise UserError(
                 f"The board is {settings!r}. Choose one with board=NAME, as in board=nrf52840, or "
                 f"change one of its keys, as in board.ram_bytes=131072: {', '.join(names)}."
             )
-        for name in names:
-            value = settings[name]
+        for name, value in settings.items():
+            choices = {"emulated_on": CORES, "tflite_kernels": SCRATCH_RULES}.get(name)
+            if choices and str(value) not in choices:
+                raise unknown_choice(f"board.{name}", value, choices)
+            if name == "fixed_point" and not isinstance(value, bool):
+                raise UserError(f"board.{name} is {value!r}. Give true or false.")
             if name.endswith(("_bytes", "_hz")) and not (
                 isinstance(value, int | float) and value >= 0
             ):

@@ -2,15 +2,16 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from snoreml.export.ir import fold_network
+from snoreml.export.ir import fold_graph
 from snoreml.export.mcu.stages import Stage, plan_stages
+from snoreml.export.target import UnsupportedModelError
 from snoreml.models.detector import Detector
 from snoreml.models.neural import BATCH_WINDOWS, NeuralDetector
 from snoreml.runtime.description import Floats
@@ -19,6 +20,9 @@ FORMAT_VERSION = 1
 PROVENANCE_KEY = "activation_ranges"
 # Microphones and distances differ by more than the training clips do.
 GAINS_DB = (-30, -15, 0, 15)
+# Between the logits of the stages and of the module, absolute and relative.
+LOGIT_TOLERANCE = 0.02
+CHECKED_WINDOWS = 8
 
 
 class Ranges(TypedDict):
@@ -31,6 +35,8 @@ class Ranges(TypedDict):
     # For each stage and channel: the mean of its input, and the highest output.
     input_means: list[list[float]]
     output_highs: list[list[float]]
+    # Ranges that lack these are of networks whose hidden layers all end in a ReLU.
+    output_lows: NotRequired[list[list[float]]]
 
 
 def _weights_sha256(detector: Detector) -> str:
@@ -46,15 +52,44 @@ def float_features(detector: Detector, windows: Floats) -> Tensor:
     return features(torch.tensor(windows, device=features.taper.device)).cpu()
 
 
-def _run(stage: Stage, image: Tensor) -> Tensor:
+def _run(stage: Stage, images: Sequence[Tensor]) -> Tensor:
+    """`images` are the features and the outputs of all earlier stages."""
     geometry = stage.geometry
-    if stage.weight is None:
-        pool: Any = functional.max_pool2d if geometry.kind == "max" else functional.avg_pool2d
+    image, *others = (images[-back] for back in geometry.inputs_back)
+    (top, left), (bottom, right) = geometry.padding, geometry.padding_after
+    image = functional.pad(image, (left, right, top, bottom))
+    if geometry.keeps_scale:
+        pool: Any = functional.avg_pool2d if geometry.kind == "average" else functional.max_pool2d
         return pool(image, geometry.kernel, geometry.stride)
-    weight = torch.tensor(stage.weight, dtype=torch.float32).permute(0, 3, 1, 2)
-    bias = torch.tensor(stage.bias, dtype=torch.float32)
-    sums = functional.conv2d(image, weight, bias, geometry.stride, geometry.padding)
-    return sums if geometry.kind == "logit" else sums.relu()
+    if stage.weight is None:
+        sums = image + others[0]
+    else:
+        weight = torch.tensor(stage.weight, dtype=torch.float32).permute(0, 3, 1, 2)
+        bias = torch.tensor(stage.bias, dtype=torch.float32)
+        groups = len(weight) if geometry.kind == "depthwise" else 1
+        sums = functional.conv2d(image, weight, bias, geometry.stride, 0, geometry.dilation, groups)
+    return sums.relu() if geometry.relu and geometry.kind != "logit" else sums
+
+
+def _images(detector: Detector, stages: Sequence[Stage], windows: Floats) -> list[Tensor]:
+    images = [float_features(detector, windows)]
+    for stage in stages:
+        images.append(_run(stage, images))
+    return images
+
+
+@torch.no_grad()
+def _check_stages(detector: Detector, stages: Sequence[Stage], windows: Floats) -> None:
+    """torch.fx does not see hooks, nor a tensor that changes in place under another name."""
+    assert isinstance(detector, NeuralDetector)
+    network = detector.network
+    expected = network(torch.tensor(windows, device=network.features.taper.device)).cpu().flatten()
+    logits = _images(detector, stages, windows)[-1].flatten()
+    if not torch.allclose(logits, expected, LOGIT_TOLERANCE, LOGIT_TOLERANCE):
+        raise UnsupportedModelError(
+            "its forward() computes something other than its layers do, as hooks and some "
+            "in-place operations can"
+        )
 
 
 def _batches(windows: Floats) -> Iterator[Floats]:
@@ -70,14 +105,12 @@ def _short(values: Sequence[float] | Tensor) -> list[float]:
 
 def measure_ranges(detector: Detector, windows: Floats, audio: str) -> Ranges:
     """`windows` is [windows, window_samples] of training audio, which `audio` names in words."""
-    stages = plan_stages(fold_network(detector))
+    stages = plan_stages(fold_graph(detector))
+    _check_stages(detector, stages, np.float32(windows[:CHECKED_WINDOWS]))
     # One entry a batch, for the features and then for each stage's output.
     lows, highs, means = ([[] for _ in range(len(stages) + 1)] for _ in range(3))  # type: ignore[var-annotated]
     for batch in _batches(windows):
-        images = [float_features(detector, batch)]
-        for stage in stages:
-            images.append(_run(stage, images[-1]))
-        for index, image in enumerate(images):
+        for index, image in enumerate(_images(detector, stages, batch)):
             lows[index].append(image.amin((0, 2, 3)))
             highs[index].append(image.amax((0, 2, 3)))
             means[index].append(image.mean((2, 3)))
@@ -89,8 +122,12 @@ def measure_ranges(detector: Detector, windows: Floats, audio: str) -> Ranges:
         "audio": audio,
         "features": lowest[0] + highest[0],
         "logits": lowest[-1] + highest[-1],
-        "input_means": [_short(torch.cat(batches).mean(0)) for batches in means[:-1]],
+        "input_means": [
+            _short(torch.cat(means[index + 1 - stage.geometry.inputs_back[0]]).mean(0))
+            for index, stage in enumerate(stages)
+        ],
         "output_highs": highest[1:],
+        "output_lows": lowest[1:],
     }
 
 

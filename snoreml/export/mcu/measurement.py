@@ -1,4 +1,4 @@
-"""What the C library costs on a Cortex-M4F, as far as the installed tools can tell."""
+"""What the C library costs on a microcontroller, as far as the installed tools can tell."""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -13,7 +13,7 @@ from snoreml.export.target import TOLERANCE
 from snoreml.runtime.description import Description, Floats
 
 # What stands in for a measurement. A test holds both above what snorenet needs.
-CODE_ALLOWANCE_BYTES = 8000
+CODE_ALLOWANCE_BYTES = 13_000
 STACK_ALLOWANCE_BYTES = 768
 EMULATED_WINDOWS = 8
 PORTABLE = "-DSNORE_PORTABLE"
@@ -28,7 +28,7 @@ class Costs:
     stack_bytes: int | None = None
     instructions_per_s: int | None = None
     longest_push_instructions: int | None = None
-    # Between the emulated Cortex-M4 and this computer.
+    # Between the emulated processor and this computer.
     emulated_score_difference: float | None = None
 
     def figures(self) -> dict[str, Any]:
@@ -54,18 +54,19 @@ def measure_costs(
     library: CDetector | None,
     *,
     tuned: bool,
+    core: toolchain.Core = toolchain.CORES["cortex-m4"],
 ) -> Costs:
-    if not toolchain.has_cross_compiler():
+    if not toolchain.has_cross_compiler(core):
         return Costs()
     flags = () if tuned else (PORTABLE,)
-    sizes = toolchain.linked_sizes(bundle, scratch, *flags)
-    if not toolchain.has_emulator():
+    sizes = toolchain.linked_sizes(bundle, scratch, *flags, core=core)
+    if not toolchain.has_emulator(core):
         return Costs(*sizes)
-    image = toolchain.build_image(bundle, scratch, *flags)
-    run = toolchain.emulate(image, toolchain.to_pcm(audio), sample_rate)
+    image = toolchain.build_image(bundle, scratch, *flags, core=core)
+    run = toolchain.emulate(image, toolchain.to_pcm(audio), sample_rate, core)
     difference = None
     if library is not None:
-        what = "The scores of the emulated Cortex-M4 and this computer"
+        what = f"The scores of the emulated {core.title} and this computer"
         difference = checked_difference(what, run.scores, library.score(audio), TOLERANCE)
     counts = (run.stack_bytes, run.instructions_per_s, run.longest_push_instructions)
     return Costs(*sizes, *counts, difference)

@@ -3,9 +3,12 @@
 A ReLU commutes with scaling, so each channel's range is folded into the weights on either side of
 it, and every channel spans all 256 levels although the .tflite has one scale a tensor. Weight
 scales are chosen so that each rescaling multiplier fits 15 bits, which one instruction applies.
+
+Tensors that are added share their channels' ranges, so an addition is exact in every runtime.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +17,7 @@ from numpy.typing import NDArray
 from snoreml.export.ir import Network, Spectrum
 from snoreml.export.mcu.calibration import Ranges
 from snoreml.export.mcu.stages import Doubles, Geometry, Stage
+from snoreml.export.target import UnsupportedModelError
 from snoreml.runtime.description import Floats
 
 Integers = NDArray[np.int64]
@@ -32,6 +36,10 @@ MOST_SUM = 0.95 * 2**23
 LEAST_RANGE_SHARE = 0.5
 # The logit spans at least the first of these on each side of zero, and at most the second.
 LOGIT_REACH = (8.0, 24.0)
+# Nominal, since each channel has its own worth in the float network.
+HIDDEN_STEP = 2.0**-4
+# An addition's input may be coarser than its output by this much, and still sum within 16 bits.
+MOST_ADD_FACTOR = 64
 
 
 @dataclass(frozen=True)
@@ -75,6 +83,8 @@ class QuantisedStage:
     input: Scale
     output: Scale
     weights: Weights | None
+    # Of an addition.
+    second_input: Scale | None = None
 
 
 def _feature_scale(spectrum: Spectrum, ranges: Ranges) -> Scale:
@@ -117,17 +127,20 @@ def _rounded(
     exact = weight / steps[:, None, None, None]
     values = _round_keeping_sums(exact) if is_first else np.round(exact)
     # The bias takes up what rounding adds to the mean output.
-    drift = (values - exact).sum((1, 2)) @ mean_levels
+    drift = ((values - exact).sum((1, 2)) * mean_levels).sum(1)
     return values.astype(np.int64), np.round(bias / steps - drift).astype(np.int64)
 
 
-def _multipliers(steps: Doubles, highs: Doubles, input_step: float) -> Doubles:
-    """The most output levels for a sum of 1 at which no output clips."""
-    highs = np.maximum(highs, max(LEAST_RANGE_SHARE * float(np.median(highs)), 1e-6))
+def _with_room(spans: Doubles) -> Doubles:
+    return np.maximum(spans, max(LEAST_RANGE_SHARE * float(np.median(spans)), 1e-6))
+
+
+def _multipliers(ratios: Doubles, input_step: float, rounded: np.ufunc) -> Doubles:
+    """Output levels for a sum of 1 that the kernels can apply, next to `ratios`."""
     # A weight scale is the multiplier over the input's step, so the one must divide the other.
     unit = int(math.frexp(input_step)[0] * 2**STEP_BITS)
     unit //= unit & -unit
-    counts = np.floor(steps * TOP_LEVEL / highs * 2**MULTIPLIER_BITS / unit)
+    counts = rounded(ratios * 2**MULTIPLIER_BITS / unit)
     least, most = MULTIPLIER_RANGE
     return np.clip(counts, math.ceil(least / unit), most // unit) * unit / 2**MULTIPLIER_BITS
 
@@ -137,30 +150,102 @@ def _logit_scale(ranges: Ranges) -> Scale:
     return Scale.spanning(-float(low), float(high))
 
 
+def _by_channel(values: Sequence[float], channels: int) -> Doubles:
+    """Stored ranges may lack idle channels."""
+    return np.pad(np.array(values, np.float64), (0, channels - len(values)))
+
+
+def _zero_and_spans(geometry: Geometry, ranges: Ranges, index: int) -> tuple[int, Doubles]:
+    """The level of zero that wastes least, and what 255 levels of each channel must then span."""
+    highs = _by_channel(ranges["output_highs"][index], geometry.channels_out)
+    if geometry.relu or geometry.kind == "logit":
+        return 0, highs
+    lows = _by_channel(ranges["output_lows"][index], geometry.channels_out)
+    zeros = np.arange(1, TOP_LEVEL)[:, None]
+    spans = TOP_LEVEL * np.maximum(highs / (TOP_LEVEL - zeros), -lows / zeros)
+    best = int(np.log(spans + 1e-12).sum(1).argmin())
+    return best + 1, spans[best]
+
+
+def _added_spans(geometries: Sequence[Geometry], spans: Sequence[Doubles]) -> dict[int, Doubles]:
+    """The spans that stages share because their outputs meet in additions, by stage."""
+    origins, groups = [-1], list[set[int]]()
+    for index, geometry in enumerate(geometries):
+        inputs = [origins[-back] for back in geometry.inputs_back]
+        origins.append(inputs[0] if geometry.keeps_scale else index)
+        if geometry.kind == "add":
+            joined = {index, *inputs}.union(*(one for one in groups if one.intersection(inputs)))
+            groups = [one for one in groups if not one & joined] + [joined]
+    widest = [_with_room(np.max([spans[index] for index in group], axis=0)) for group in groups]
+    return {index: span for group, span in zip(groups, widest, strict=True) for index in group}
+
+
+@dataclass(frozen=True)
+class _Levels:
+    scale: Scale
+    # What a level of each channel is worth in the float network.
+    values: Doubles
+
+
+def _add_factor(ratios: Doubles) -> int:
+    """How much coarser than an addition's output its input must be, for the multipliers to fit."""
+    largest = 0.99 * MULTIPLIER_RANGE[1] / 2**MULTIPLIER_BITS
+    factor = 2 ** max(0, math.ceil(math.log2(ratios.max() / largest)))
+    if factor > MOST_ADD_FACTOR:
+        raise UnsupportedModelError("a layer before an addition has weights too large for int8")
+    return int(factor)
+
+
+def _steps_and_output(
+    finest: Doubles, input_step: float, zero: int, spans: Doubles, is_added: bool
+) -> tuple[Doubles, Doubles, _Levels]:
+    """A hidden stage's weight steps, its multipliers, and the levels of its output."""
+    if is_added:
+        factor = _add_factor(finest * TOP_LEVEL / spans)
+        values = factor * spans / TOP_LEVEL
+        multipliers = _multipliers(finest / values, input_step, np.ceil)
+        return multipliers * values, multipliers, _Levels(Scale(factor * HIDDEN_STEP, zero), values)
+    multipliers = _multipliers(finest * TOP_LEVEL / _with_room(spans), input_step, np.floor)
+    # The least multiplier may be too large for the range: then the weights give way.
+    steps = np.maximum(finest, spans / TOP_LEVEL * multipliers)
+    return steps, multipliers, _Levels(Scale(HIDDEN_STEP, zero), steps / multipliers)
+
+
 def quantise(network: Network, stages: list[Stage], ranges: Ranges) -> list[QuantisedStage]:
-    scale = _feature_scale(network.spectrum, ranges)
-    hidden = Scale(2.0**-4, 0)
-    # What a level of each input channel is worth in the float network.
-    level_values = np.array([scale.step])
-    quantised = []
-    for stage, means, highs in zip(
-        stages, ranges["input_means"], ranges["output_highs"], strict=True
-    ):
-        if stage.weight is None or stage.bias is None:
-            quantised.append(QuantisedStage(stage.geometry, scale, scale, None))
-            continue
-        weight, mean_levels = stage.weight * level_values, np.array(means) / level_values
-        steps = _finest_steps(weight, stage.bias, scale.zero)
-        if stage.geometry.kind == "logit":
-            output, sum_steps = _logit_scale(ranges), steps
-        else:
-            multipliers = _multipliers(steps, np.array(highs), scale.step)
-            # The least multiplier may be too large for the range: then the weights give way.
-            steps = np.maximum(steps, np.array(highs) / TOP_LEVEL * multipliers)
-            output, sum_steps = hidden, multipliers * hidden.step
-            level_values = steps / multipliers
-        values, bias = _rounded(weight, stage.bias, steps, mean_levels, scale is not hidden)
-        weights = Weights(values, bias, sum_steps)
-        quantised.append(QuantisedStage(stage.geometry, scale, output, weights))
-        scale = output
+    """The stages in int8.
+
+    Args:
+        network: Gives the features.
+        stages: From `plan_stages`.
+        ranges: Of this network on audio.
+    """
+    geometries = [stage.geometry for stage in stages]
+    zeros, spans = zip(
+        *(_zero_and_spans(g, ranges, i) for i, g in enumerate(geometries)), strict=True
+    )
+    added, scale = _added_spans(geometries, spans), _feature_scale(network.spectrum, ranges)
+    outputs, quantised = [_Levels(scale, np.array([scale.step]))], []
+    for index, (stage, geometry) in enumerate(zip(stages, geometries, strict=True)):
+        given, *others = (outputs[-back] for back in geometry.inputs_back)
+        output, weights, second = given, None, None
+        if geometry.kind == "add":
+            output = _Levels(Scale(HIDDEN_STEP, zeros[index]), added[index] / TOP_LEVEL)
+            second = others[0].scale
+        elif stage.weight is not None and stage.bias is not None:
+            # By [out, in], where a depthwise convolution's channel has only its own input.
+            shape = (-1, 1) if geometry.kind == "depthwise" else (1, -1)
+            means = _by_channel(ranges["input_means"][index], geometry.channels_in) / given.values
+            weight = stage.weight * given.values.reshape(shape)[:, None, None]
+            steps = sum_steps = _finest_steps(weight, stage.bias, given.scale.zero)
+            if geometry.kind == "logit":
+                output = _Levels(_logit_scale(ranges), steps)
+            else:
+                needs = zeros[index], added.get(index, spans[index]), index in added
+                steps, multipliers, output = _steps_and_output(steps, given.scale.step, *needs)
+                sum_steps = multipliers * output.scale.step
+            is_first = geometry.channels_in == 1
+            rounded = _rounded(weight, stage.bias, steps, means.reshape(shape), is_first)
+            weights = Weights(*rounded, sum_steps)
+        quantised.append(QuantisedStage(geometry, given.scale, output.scale, weights, second))
+        outputs.append(output)
     return quantised

@@ -5,20 +5,23 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+from snoreml.common.wording import count_text, number_text
 from snoreml.export.mcu.board import Board, kilobytes
+from snoreml.export.mcu.toolchain import CORES
 
 # A key that is missing from the figures, what it stands for, and what it takes.
 _NEEDS = (
     ("tflite_arena_bytes", "the TFLite Micro arena", "pip install tflite-micro"),
     ("c", "the C library was never compiled or run", "install a C compiler, or set CC"),
-    ("flash_bytes", "flash and RAM", "install gcc-arm-none-eabi and libnewlib-arm-none-eabi"),
-    ("stack_bytes", "instructions and stack", "install the cross compiler and qemu-system-arm"),
+    ("flash_bytes", "flash and RAM", "install {0}"),
+    ("stack_bytes", "instructions and stack", "install the cross compiler and {1}"),
     ("test_split", "the AP lost to int8", "needs a C compiler, and the run's test split on disk"),
 )
 
 
-def unmeasured(figures: Mapping[str, Any]) -> list[str]:
-    return [f"{what} ({fix})" for key, what, fix in _NEEDS if key not in figures]
+def unmeasured(figures: Mapping[str, Any], emulated_on: str = "cortex-m4") -> list[str]:
+    packages = CORES[emulated_on].packages
+    return [f"{what} ({fix.format(*packages)})" for key, what, fix in _NEEDS if key not in figures]
 
 
 def _memory(figures: Mapping[str, Any], name: str, title: str, free_bytes: int) -> str:
@@ -36,16 +39,26 @@ def summary_lines(figures: Mapping[str, Any], board: Board) -> Iterator[str]:
     yield f"Fits the {board.name}: {flash}, {ram}."
     if "instructions_per_s" in figures:
         path = "tuned" if board.cortex_m4 else "portable"
+        features = " with fixed-point features" if board.fixed_point else ""
+        instructions = figures["instructions_per_s"]
         yield (
-            f"{figures['instructions_per_s'] / 1e6:.2f} million instructions a second of audio, "
-            f"for the {path} C on an emulated Cortex-M4F. No board was used."
+            f"{instructions / 1e6:.2f} million instructions a second of audio, for the {path} C"
+            f"{features} on an emulated {CORES[board.emulated_on].title}. That is "
+            f"{instructions / board.clock_hz:.0%} of the clock, at one a cycle. No board was used."
         )
     if not figures["shares_rows"]:
-        yield "Windows share no work, because of padding along time or a hop that splits a stride."
+        yield (
+            "Some layers run afresh for each window, because of padding along time or a hop that "
+            "splits a stride."
+        )
     tflite, arena = figures["tflite"], figures.get("tflite_arena_bytes")
     yield (
         f"model_int8.tflite is {kilobytes(figures['tflite_bytes'])} and ran in {tflite['runtime']}"
-        + (f", in an arena of {kilobytes(arena)}." if arena else ".")
+        + (
+            f". Give it an arena of {kilobytes(arena)} for {board.tflite_kernels} kernels."
+            if arena
+            else "."
+        )
     )
     if c := figures.get("c"):
         yield (
@@ -59,8 +72,8 @@ def summary_lines(figures: Mapping[str, Any], board: Board) -> Iterator[str]:
     )
     if test := figures.get("test_split"):
         yield (
-            f"AP on {test['clips']} test clips: {test['float_ap']:.4f} in float and "
-            f"{test['c_ap']:.4f} in C ({-test['ap_lost']:+.4f})."
+            f"AP on {count_text(test['clips'], 'test clip')}: {test['float_ap']:.4f} in float and "
+            f"{test['c_ap']:.4f} in C ({number_text(-test['ap_lost'], 4, signed=True)})."
         )
     yield from (f"Unmeasured: {line}." for line in figures["unmeasured"])
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from snoreml.export.ir import Spectrum
-from snoreml.export.mcu.quantise import MULTIPLIER_BITS, QuantisedStage, Scale
+from snoreml.export.mcu.quantise import MULTIPLIER_BITS, Integers, QuantisedStage, Scale
 from snoreml.export.mcu.stages import Geometry
 from snoreml.runtime.description import Floats
 
@@ -56,45 +56,89 @@ def feature_tables(spectrum: Spectrum, scale: Scale) -> dict[str, NDArray[Any]]:
     tables = {
         "uint16_t snore_fft_order[]": order,
         # Unfolding the half-length FFT doubles it.
-        "float snore_taper[]": spectrum.taper[samples.ravel()] / np.float32(2 * PCM_FULL_SCALE),
+        "snore_real snore_taper[]": spectrum.taper[samples.ravel()]
+        / np.float32(2 * PCM_FULL_SCALE),
         "snore_complex snore_twiddles[][3]": _pairs(np.exp(-2j * np.pi * turns)),
         "snore_complex snore_split_twiddles[]": _pairs(-1j * np.exp(-2j * np.pi * split_turns)),
         "snore_band snore_bands[]": bands,
-        "float snore_band_weights[]": band_weights,
-        "float snore_feature_scaling[][2]": scaling.astype(np.float32),
+        "snore_weight snore_band_weights[]": band_weights,
+        "snore_real snore_feature_scaling[][2]": scaling.astype(np.float32),
     }
     if spectrum.dct is not None:
-        tables["float snore_dct[][SNORE_BANDS]"] = spectrum.dct.T
+        tables["snore_real snore_dct[][SNORE_BANDS]"] = spectrum.dct.T
     return tables
 
 
 def _scaling_words(stage: QuantisedStage) -> NDArray[np.int64]:
-    """TFLite Micro rounds twice: at half of the product's last bit, then at half a level."""
+    """TFLite Micro rounds twice: at half of the product's last bit, then at half a level.
+
+    Returns a row for each pair of channels.
+    """
     assert stage.weights is not None
     multipliers = np.round(stage.weights.sum_steps / stage.output.step * 2**MULTIPLIER_BITS)
     shifts = MULTIPLIER_BITS - np.frexp(multipliers)[1]
     rounding = 2 ** (OUTPUT_SHIFT - 1) + 2.0 ** (OUTPUT_SHIFT - 1 - shifts)
-    return (multipliers + rounding * 2**16).astype(np.int64)
+    if stage.geometry.kind == "convolution" and stage.geometry.relu:
+        return (multipliers + rounding * 2**16).astype(np.int64).reshape(-1, 2)
+    # Its second rounding goes away from zero, so a negative sum rounds one bit lower.
+    last_bits = 2.0 ** (OUTPUT_SHIFT - shifts)
+    words = multipliers + last_bits * 2**16, rounding + stage.output.zero * 2**OUTPUT_SHIFT
+    return np.hstack([one.reshape(-1, 2) for one in words]).astype(np.int64)
 
 
 def weight_bytes(geometry: Geometry) -> int:
     """The size of `weight_records`."""
-    if geometry.kind == "convolution":
-        return geometry.channels_out * (geometry.depth + 8)
-    return 2 * geometry.depth + 8 if geometry.kind == "logit" else 0
+    depth, channels = geometry.depth, geometry.channels_out
+    sizes = {
+        "convolution": channels * (depth + (8 if geometry.relu else 12)),
+        "depthwise": 4 * depth + channels * (2 * depth + 12),
+        "logit": 2 * depth + 8,
+        "add": 12,
+    }
+    return sizes.get(geometry.kind, 0)
 
 
-def weight_records(stage: QuantisedStage) -> NDArray[np.uint32]:
-    assert stage.weights is not None
-    values, depth = stage.weights.values, stage.geometry.depth
-    patches = values.transpose(0, 2, 1, 3).reshape(len(values), -1)
-    bias = stage.weights.bias - stage.input.zero * patches.sum(1)
-    idle = len(values) % 2
-    patches = np.pad(patches, [(0, idle), (0, depth - patches.shape[1])])
-    bias = np.pad(bias, (0, idle))
-    both = (patches[::2] + 256 * patches[1::2]).reshape(-1, depth // 4, 4)
+def _addition_record(stage: QuantisedStage) -> Integers:
+    assert stage.second_input is not None
+    inputs = stage.input, stage.second_input
+    factors = [round(scale.step / stage.output.step) for scale in inputs]
+    return np.array([*factors, stage.output.zero - np.dot(factors, [one.zero for one in inputs])])
+
+
+def _depthwise_records(stage: QuantisedStage, patches: Integers, bias: Integers) -> Integers:
+    geometry = stage.geometry
+    columns, rows = np.indices(geometry.kernel[::-1]).reshape(2, -1)
+    offsets = (columns * geometry.dilation[1] * geometry.kernel[0] + rows) * geometry.channels_in
+    words = (patches[:, ::2] & 0xFFFF) | (patches[:, 1::2] & 0xFFFF) << 16
+    by_taps = words.reshape(-1, 4, words.shape[1]).transpose(0, 2, 1)
+    parts = [one.reshape(len(by_taps), -1) for one in (bias, by_taps, _scaling_words(stage))]
+    return np.append(np.resize(offsets, geometry.depth), np.hstack(parts))
+
+
+def _pair_records(stage: QuantisedStage, patches: Integers, bias: Integers) -> Integers:
+    idle = len(bias) % 2
+    patches, bias = np.pad(patches, [(0, idle), (0, 0)]), np.pad(bias, (0, idle))
+    both = (patches[::2] + 256 * patches[1::2]).reshape(-1, stage.geometry.depth // 4, 4)
     words = (both[..., :2] & 0xFFFF) | (both[..., 2:] & 0xFFFF) << 16
     parts = [bias[::2], bias[::2] + 256 * bias[1::2], words.reshape(len(both), -1)]
     if stage.geometry.kind == "convolution":
-        parts.append(_scaling_words(stage).reshape(-1, 2))
-    return (np.column_stack(parts).ravel() & 0xFFFFFFFF).astype(np.uint32)
+        parts.append(_scaling_words(stage))
+    return np.column_stack(parts)
+
+
+def weight_records(stage: QuantisedStage) -> NDArray[np.uint32]:
+    """The `weights` of a snore_layer.
+
+    Args:
+        stage: One whose `weight_bytes` are not 0.
+    """
+    if stage.weights is None:
+        words = _addition_record(stage)
+    else:
+        values = stage.weights.values
+        patches = values.transpose(0, 2, 1, 3).reshape(len(values), -1)
+        bias = stage.weights.bias - stage.input.zero * patches.sum(1)
+        patches = np.pad(patches, [(0, 0), (0, stage.geometry.depth - patches.shape[1])])
+        records = _depthwise_records if stage.geometry.kind == "depthwise" else _pair_records
+        words = records(stage, patches, bias)
+    return (words.ravel() & 0xFFFFFFFF).astype(np.uint32)

@@ -11,15 +11,24 @@ from typing import Any
 import numpy as np
 
 from snoreml.common.errors import DataWarning, UserError
-from snoreml.export.ir import Network, fold_network
+from snoreml.common.wording import count_text
+from snoreml.export.ir import Network, fold_graph
 from snoreml.export.mcu import measurement, runtimes, sources, summary, toolchain
+from snoreml.export.mcu.arena import kernel_scratch_bytes
 from snoreml.export.mcu.board import Board
 from snoreml.export.mcu.calibration import measure_ranges, stored_ranges
+from snoreml.export.mcu.packaging.firmware import add_packaging
 from snoreml.export.mcu.quantise import QuantisedStage, quantise
 from snoreml.export.mcu.stages import Geometry, plan_stages, shared_row_strides
 from snoreml.export.mcu.tflite_model import operator_names, tflite_model
-from snoreml.export.mcu.verification import precision_lost, verify_windows
-from snoreml.export.target import Samples, TargetReport, UnsupportedModelError, refuse_motion
+from snoreml.export.mcu.verification import precision_lost, verify_context, verify_windows
+from snoreml.export.target import (
+    Samples,
+    TargetReport,
+    UnsupportedModelError,
+    refuse_motion,
+    weight_notes,
+)
 from snoreml.models.detector import Detector
 
 MOST_AP_LOST = 0.01
@@ -27,7 +36,7 @@ MOST_AP_LOST = 0.01
 
 def check_model(detector: Detector) -> None:
     refuse_motion(detector)
-    plan_stages(fold_network(detector))
+    plan_stages(fold_graph(detector))
     if not all(np.isfinite(array).all() for array in detector.arrays().values()):
         raise UnsupportedModelError("some of its weights are not numbers, so its training diverged")
 
@@ -42,7 +51,7 @@ def _refuse_unless_it_fits(
         raise UserError(
             f"{model} does not fit the {board.name}. As int8 it needs {certainty}"
             f"{', and '.join(lacking)}. Train model=snorenet at its default size and hop, choose a "
-            "larger board= (nrf52840, esp32s3), or use target=rpi."
+            "larger board= (nrf52840, esp32, esp32s3), or use target=rpi."
         )
 
 
@@ -64,14 +73,19 @@ def _cost_figures(costs: measurement.Costs, counted: Mapping[str, int]) -> dict[
 
 
 def _write_tflite(
-    folder: Path, stages: Sequence[QuantisedStage]
+    folder: Path, stages: Sequence[QuantisedStage], board: Board, notes: Mapping[str, str]
 ) -> tuple[runtimes.TfliteMicro | runtimes.ReferenceLiteRt, dict[str, Any]]:
-    model = tflite_model(stages)
+    model = tflite_model(stages, notes)
     (folder / "model_int8.tflite").write_bytes(model)
     images = [math.prod(one.geometry.padded_size) * one.geometry.channels_in for one in stages]
-    interpreter = runtimes.open_tflite(model, max(images))
+    interpreter = runtimes.open_tflite(model, sum(images))
     operators, arena_bytes = operator_names(model), interpreter.arena_bytes
-    sources.write_tflite_array(folder / "tflite_micro", model, stages, operators, arena_bytes)
+    if arena_bytes:
+        geometries = [stage.geometry for stage in stages]
+        arena_bytes += kernel_scratch_bytes(board.tflite_kernels, geometries)
+    sources.write_tflite_array(
+        folder / "tflite_micro", model, stages, operators, arena_bytes, notes
+    )
     figures = {"tflite_bytes": len(model), "tflite_operators": operators}
     return interpreter, figures | ({"tflite_arena_bytes": arena_bytes} if arena_bytes else {})
 
@@ -88,7 +102,8 @@ def _test_split(
     if not library or not (figures := precision_lost(detector, library, samples.test_clips)):
         return {}
     if figures["ap_lost"] > MOST_AP_LOST:
-        message = f"int8 loses {figures['ap_lost']:.3f} AP on {figures['clips']} test clips."
+        clips = count_text(figures["clips"], "test clip")
+        message = f"int8 loses {figures['ap_lost']:.3f} AP on {clips}."
         warnings.warn(message, DataWarning, stacklevel=1)
     return {"test_split": figures}
 
@@ -98,7 +113,7 @@ def export_mcu(
 ) -> TargetReport:
     device = Board.from_settings(board)
     check_model(detector)
-    network, description = fold_network(detector), detector.description
+    network, description = fold_graph(detector), detector.description
     float_stages = plan_stages(network)
     geometries = [stage.geometry for stage in float_stages]
     counted = _counted(network, geometries)
@@ -108,24 +123,36 @@ def export_mcu(
         detector, samples.calibration, samples.origin
     )
     stages = quantise(network, float_stages, ranges)
-    sources.write_library(folder, network, stages)
-    interpreter, measurements = _write_tflite(folder, stages)
+    notes = weight_notes(detector)
+    sources.write_library(folder, network, stages, fixed_point=device.fixed_point, notes=notes)
+    interpreter, measurements = _write_tflite(folder, stages, device, notes)
     measurements["shares_rows"] = shared_row_strides(network, geometries) is not None
     with tempfile.TemporaryDirectory(prefix="snoreml-mcu-") as scratch:
         library = _host_library(folder, Path(scratch), network)
-        checks = verify_windows(detector, stages, interpreter, library, samples.verification)
+        checks = verify_windows(
+            detector, stages, interpreter, library, samples.verification, device.fixed_point
+        )
+        if library:
+            checks["c"] |= verify_context(library, samples.recording)
         audio = measurement.emulated_audio(samples.verification, description)
         costs = measurement.measure_costs(
-            folder, Path(scratch), audio, description.sample_rate, library, tuned=device.cortex_m4
+            folder,
+            Path(scratch),
+            audio,
+            description.sample_rate,
+            library,
+            tuned=device.cortex_m4,
+            core=toolchain.CORES[device.emulated_on],
         )
         measurements |= _cost_figures(costs, counted)
         _refuse_unless_it_fits(description.model, device, measurements, "")
         checks |= {"calibrated_on": ranges["audio"], **_test_split(detector, library, samples)}
-    measurements["unmeasured"] = summary.unmeasured(checks | measurements)
+    measurements["unmeasured"] = summary.unmeasured(checks | measurements, device.emulated_on)
     return {
         "verification": checks,
         "measurements": measurements,
         "options": {"board": asdict(device)},
         "summary": list(summary.summary_lines(checks | measurements, device)),
-        "usage": summary.usage(measurements, *geometries[0].size_in),
+        "usage": summary.usage(measurements, *geometries[0].size_in)
+        + add_packaging(folder, description),
     }

@@ -4,7 +4,7 @@ Dense layers are written as convolutions, because every version of TFLite Micro 
 scale for each channel.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,10 @@ POOLS = {"max": "MAX_POOL_2D", "average": "AVERAGE_POOL_2D"}
 
 
 class _Int8Graph(TfliteGraph):
-    def scaled(self, value: Value, steps: Any, zero_point: int = 0) -> Value:
+    def scaled(self, value: Value, steps: Any, zero_point: int = 0, axis: int = 0) -> Value:
         parameters = schema.QuantizationParametersT()
         parameters.scale = np.atleast_1d(steps).tolist()
+        parameters.quantizedDimension = axis
         parameters.zeroPoint = [zero_point] * len(parameters.scale)
         self._tensors[value.index].quantization = parameters
         return value
@@ -29,36 +30,61 @@ class _Int8Graph(TfliteGraph):
         return self.scaled(self(*operator, **fields), scale.step, scale.zero_point)
 
 
-def _add_stage(graph: _Int8Graph, stage: QuantisedStage, image: Value) -> Value:
+def _padded(graph: _Int8Graph, stage: QuantisedStage, image: Value) -> Value:
     geometry = stage.geometry
-    if any(geometry.padding):
-        margins = np.repeat([[0], *np.transpose([geometry.padding]), [0]], 2, axis=1)
-        padded = (1, *geometry.padded_size, geometry.channels_in)
-        image = graph.add(stage.input, "PAD", [image, margins], padded)
+    shape = (1, *geometry.padded_size, geometry.channels_in)
+    start, end = np.array([0, *geometry.padding, 0]), np.array([0, *geometry.padding_after, 0])
+    if geometry.kind == "crop":
+        return graph.add(stage.input, "SLICE", [image, -start, shape], shape, "SliceOptions")
+    if geometry.padded_size == geometry.size_in:
+        return image
+    return graph.add(stage.input, "PAD", [image, np.column_stack([start, end])], shape)
+
+
+def _add_stage(graph: _Int8Graph, stage: QuantisedStage, images: Sequence[Value]) -> Value:
+    """`images` are the features and the outputs of all earlier stages."""
+    geometry = stage.geometry
+    inputs = [images[-back] for back in geometry.inputs_back]
     shape = (1, *geometry.size_out, geometry.channels_out)
-    fields: dict[str, Any] = {"padding": schema.Padding.VALID}
+    fields: dict[str, Any] = {}
+    if geometry.relu and not geometry.keeps_scale and geometry.kind != "logit":
+        fields["fusedActivationFunction"] = schema.ActivationFunctionType.RELU
+    if geometry.kind == "add":
+        return graph.add(stage.output, "ADD", inputs, shape, "AddOptions", **fields)
+    image = _padded(graph, stage, inputs[0])
+    if geometry.kind == "crop":
+        return image
+    fields["padding"] = schema.Padding.VALID
     fields["strideH"], fields["strideW"] = geometry.stride
     if stage.weights is None:
         fields["filterHeight"], fields["filterWidth"] = geometry.kernel
         operator = POOLS[geometry.kind]
         return graph.add(stage.output, operator, [image], shape, "Pool2DOptions", **fields)
-    if geometry.kind == "convolution":
-        fields["fusedActivationFunction"] = schema.ActivationFunctionType.RELU
-    steps = stage.weights.sum_steps
-    weight = graph.scaled(graph.constant(stage.weights.values, "int8"), steps / stage.input.step)
+    fields["dilationHFactor"], fields["dilationWFactor"] = geometry.dilation
+    operator, options, axis = "CONV_2D", "Conv2DOptions", 0
+    if geometry.kind == "depthwise":
+        operator, options, axis = "DEPTHWISE_CONV_2D", "DepthwiseConv2DOptions", 3
+        fields["depthMultiplier"] = 1
+    steps, values = stage.weights.sum_steps, stage.weights.values.swapaxes(0, axis)
+    weight = graph.scaled(graph.constant(values, "int8"), steps / stage.input.step, axis=axis)
     inputs = [image, weight, graph.scaled(graph.constant(stage.weights.bias), steps)]
-    return graph.add(stage.output, "CONV_2D", inputs, shape, "Conv2DOptions", **fields)
+    return graph.add(stage.output, operator, inputs, shape, options, **fields)
 
 
-def tflite_model(stages: Sequence[QuantisedStage]) -> bytes:
+def tflite_model(stages: Sequence[QuantisedStage], notes: Mapping[str, str] | None = None) -> bytes:
+    """The file's bytes.
+
+    Args:
+        stages: From `quantise`.
+        notes: The terms and lineage of the weights, for its metadata.
+    """
     graph, first = _Int8Graph(), stages[0]
     features = graph.tensor("features", (1, *first.geometry.size_in, 1), "int8")
-    image = graph.scaled(features, first.input.step, first.input.zero_point)
+    images = [graph.scaled(features, first.input.step, first.input.zero_point)]
     for stage in stages:
-        image = _add_stage(graph, stage, image)
-    return graph.serialise(
-        features, graph.add(stages[-1].output, "RESHAPE", [image, [1, 1]], (1, 1))
-    )
+        images.append(_add_stage(graph, stage, images))
+    logit = graph.add(stages[-1].output, "RESHAPE", [images[-1], [1, 1]], (1, 1))
+    return graph.serialise(features, logit, notes=notes)
 
 
 def operator_names(model: bytes) -> list[str]:

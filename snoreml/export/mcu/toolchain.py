@@ -1,4 +1,4 @@
-"""Compile a bundle's C, and run it on this computer and on an emulated Cortex-M4F."""
+"""Compile a bundle's C, and run it on this computer and on emulated microcontrollers."""
 
 import os
 import shlex
@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import wave
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +35,56 @@ PUBLIC_FUNCTIONS = (
 TIMEOUT_S = 600
 
 
+@dataclass(frozen=True)
+class Core:
+    """A processor that there is a compiler and a QEMU board for."""
+
+    title: str
+    # The compiler, with the flags that select the processor.
+    compiler: tuple[str, ...]
+    size_tool: str
+    # Those of a C library that reads files through the emulator.
+    library_flags: tuple[str, ...]
+    # In examples/qemu: the linker script, then the C files.
+    image_files: tuple[str, ...]
+    emulator: tuple[str, ...]
+    # Debian's, for the compiler and for the emulator.
+    packages: tuple[str, str]
+
+
+_CORTEX_M4 = Core(
+    "Cortex-M4F",
+    (CROSS_COMPILER, *CORTEX_M4_FLAGS),
+    SIZE_TOOL,
+    ("--specs=rdimon.specs",),
+    ("mps2.ld", "main.c", "startup.c"),
+    (EMULATOR, "-M", "mps2-an386", "-semihosting"),
+    ("gcc-arm-none-eabi and libnewlib-arm-none-eabi", "qemu-system-arm"),
+)
+_LARGER_MICROBIT = (
+    "-M microbit -global nrf51-soc.flash-size=4194304 -global nrf51-soc.sram-size=4194304"
+)
+_VIRT = "-M virt -cpu rv32,f=false,d=false -bios none -chardev stdio,id=out"
+CORES = {
+    "cortex-m4": _CORTEX_M4,
+    "cortex-m0": replace(
+        _CORTEX_M4,
+        title="Cortex-M0",
+        compiler=(CROSS_COMPILER, "-mcpu=cortex-m0", "-mthumb"),
+        emulator=(EMULATOR, *_LARGER_MICROBIT.split(), "-semihosting"),
+    ),
+    "rv32imc": Core(
+        "RISC-V core (RV32IMC)",
+        ("riscv64-unknown-elf-gcc", "-march=rv32imc", "-mabi=ilp32", "--specs=picolibc.specs"),
+        "riscv64-unknown-elf-size",
+        ("--oslib=semihost", "--crt0=semihost"),
+        ("virt.ld", "main.c"),
+        ("qemu-system-riscv32", *_VIRT.split(), "-semihosting-config", "enable=on,chardev=out"),
+        ("gcc-riscv64-unknown-elf and picolibc-riscv64-unknown-elf", "qemu-system-misc"),
+    ),
+}
+
+
 class ToolFailed(UserError):
     pass
 
@@ -46,6 +96,9 @@ class Emulated:
     instructions_per_s: int | None
     longest_push_instructions: int
     stack_bytes: int
+    events: int = 0
+    # The bits of the corrected scores, summed as 32-bit numbers.
+    corrected_checksum: int = 0
 
 
 def to_pcm(audio: Floats) -> Pcm:
@@ -93,12 +146,12 @@ def host_compiler() -> list[str] | None:
     return next((command for command in commands if _compiles(*command)), None)
 
 
-def has_cross_compiler() -> bool:
-    return bool(shutil.which(SIZE_TOOL)) and _compiles(CROSS_COMPILER, "--specs=rdimon.specs")
+def has_cross_compiler(core: Core = _CORTEX_M4) -> bool:
+    return bool(shutil.which(core.size_tool)) and _compiles(*core.compiler, *core.library_flags)
 
 
-def has_emulator() -> bool:
-    return shutil.which(EMULATOR) is not None
+def has_emulator(core: Core = _CORTEX_M4) -> bool:
+    return shutil.which(core.emulator[0]) is not None
 
 
 def compile_library(compiler: Sequence[str], bundle: Path, output: Path, *more: str | Path) -> Path:
@@ -108,30 +161,33 @@ def compile_library(compiler: Sequence[str], bundle: Path, output: Path, *more: 
     return output
 
 
-def linked_sizes(bundle: Path, scratch: Path, *flags: str) -> tuple[int, int]:
+def linked_sizes(
+    bundle: Path, scratch: Path, *flags: str, core: Core = _CORTEX_M4
+) -> tuple[int, int]:
     """The flash and static RAM of the library alone, with all that it takes from libc."""
     roots = [f"-Wl,--undefined={name}" for name in PUBLIC_FUNCTIONS]
     alone = ("-nostartfiles", "-Wl,--entry=snore_push", "-Wl,--gc-sections", *roots)
     sections = ("-ffunction-sections", "-fdata-sections")
     output = scratch / "library.elf"
-    compile_library([CROSS_COMPILER, *CORTEX_M4_FLAGS], bundle, output, *sections, *alone, *flags)
-    text, data, bss = map(int, run_tool(SIZE_TOOL, output).splitlines()[1].split()[:3])
+    # Without a script of ours, picolibc's would count a stack, and allow only 64 kB of flash.
+    alone += ("-T", str(bundle / "examples" / "qemu" / "library.ld"))
+    compile_library(core.compiler, bundle, output, *sections, *alone, *flags)
+    text, data, bss = map(int, run_tool(core.size_tool, output).splitlines()[1].split()[:3])
     return text + data, data + bss
 
 
-def build_image(bundle: Path, scratch: Path, *flags: str) -> Path:
+def build_image(bundle: Path, scratch: Path, *flags: str, core: Core = _CORTEX_M4) -> Path:
     examples = bundle / "examples"
-    sources = [examples / "wav.c", *sorted((examples / "qemu").glob("*.c"))]
-    linking = ("--specs=rdimon.specs", "-T", examples / "qemu" / "mps2.ld")
-    compiler = [CROSS_COMPILER, *CORTEX_M4_FLAGS]
-    return compile_library(compiler, bundle, scratch / "qemu.elf", *sources, *linking, *flags)
+    script, *sources = (examples / "qemu" / name for name in core.image_files)
+    more = (examples / "wav.c", *sources, *core.library_flags, "-T", script, *flags)
+    return compile_library(core.compiler, bundle, scratch / "qemu.elf", *more)
 
 
-def emulate(image: Path, pcm: Pcm, sample_rate: int) -> Emulated:
+def emulate(image: Path, pcm: Pcm, sample_rate: int, core: Core = _CORTEX_M4) -> Emulated:
     write_pcm(image.with_name("input.wav"), pcm, sample_rate)
-    board = ("-M", "mps2-an386", "-nographic", "-monitor", "none", "-serial", "none")
-    counting = ("-semihosting", "-icount", "shift=0")
-    printed = run_tool(EMULATOR, *board, *counting, "-kernel", image.name, folder=image.parent)
+    options = ("-nographic", "-monitor", "none", "-serial", "none", "-icount", "shift=0")
+    program = ("-kernel", image.name, "-append", "input.wav")
+    printed = run_tool(*core.emulator, *options, *program, folder=image.parent)
     lines = [line.split() for line in printed.splitlines()]
     figures = {name: int(value) for name, value in lines if name != "score"}
     return Emulated(
@@ -139,4 +195,6 @@ def emulate(image: Path, pcm: Pcm, sample_rate: int) -> Emulated:
         figures.get("instructions_per_s"),
         figures["longest_push_instructions"],
         figures["stack_bytes"],
+        figures.get("events", 0),
+        figures.get("corrected_checksum", 0),
     )

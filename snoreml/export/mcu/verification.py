@@ -12,15 +12,19 @@ from snoreml.evaluation.metrics import average_precision
 from snoreml.evaluation.scoring import score_clips
 from snoreml.export.mcu.calibration import float_features
 from snoreml.export.mcu.quantise import QuantisedStage
-from snoreml.export.mcu.runtimes import CDetector, ReferenceLiteRt, TfliteMicro
+from snoreml.export.mcu.runtimes import CDetector, Int8s, ReferenceLiteRt, TfliteMicro
 from snoreml.export.mcu.tables import PCM_FULL_SCALE
 from snoreml.export.mcu.toolchain import to_pcm
 from snoreml.export.target import score_each
 from snoreml.models.detector import Detector
+from snoreml.runtime.context import ContextStream
 from snoreml.runtime.description import Floats, Scorer
 
 # Beyond this mean error in probability, the int8 network is no longer the model that was trained.
 MOST_MEAN_SCORE_ERROR = 0.1
+# Fixed point may miss by a few steps in bands some 100 dB below the loudest, so its mean is held.
+MOST_MEAN_FIXED_POINT_STEPS = 0.1
+CONTEXT_TOLERANCE = 1e-3
 
 
 def checked_difference(what: str, first: ArrayLike, second: ArrayLike, limit: float) -> float:
@@ -46,12 +50,36 @@ def _score_errors(scores: Floats, expected: Floats) -> dict[str, float]:
     return {"mean_score_error": float(errors.mean()), "max_score_error": float(errors.max())}
 
 
+def _feature_steps(c_features: Int8s, features: Int8s, fixed_point: bool) -> float:
+    what = "The int8 features of C and Python"
+    if not fixed_point:
+        return checked_difference(what, c_features, features, 1)
+    steps = np.abs(c_features.astype(int) - features)
+    checked_difference(f"On average, t{what[1:]}", steps.mean(), 0, MOST_MEAN_FIXED_POINT_STEPS)
+    return float(steps.max())
+
+
+def verify_context(library: CDetector, audio: Floats) -> dict[str, float]:
+    """How far the C's context stage is from Python's, on the same scores.
+
+    Args:
+        library: Of a model with a context stage. For others the result is empty.
+        audio: Longer than the stage's spans.
+    """
+    if not (context := library.description.context):
+        return {}
+    scores, what = library.score(audio), "The corrected scores of C and Python"
+    both = library.decide(scores)[0], ContextStream(context).push(scores)
+    return {"max_context_difference": checked_difference(what, *both, CONTEXT_TOLERANCE)}
+
+
 def verify_windows(
     detector: Detector,
     stages: Sequence[QuantisedStage],
     interpreter: TfliteMicro | ReferenceLiteRt,
     library: CDetector | None,
     windows: Floats,
+    fixed_point: bool = False,
 ) -> dict[str, Any]:
     """Every form hears the same 16-bit samples."""
     pcm, logit_scale = to_pcm(windows), stages[-1].output
@@ -71,9 +99,7 @@ def verify_windows(
     tflite_steps = tflite_logits(c_features) / logit_scale.step
     return figures | {
         "c": {
-            "max_feature_steps": checked_difference(
-                "The int8 features of C and Python", c_features, features, 1
-            ),
+            "max_feature_steps": _feature_steps(c_features, features, fixed_point),
             "unequal_feature_share": float(np.mean(c_features != features)),
             "max_steps_from_tflite": checked_difference(
                 "The int8 outputs of C and the .tflite", c_steps, tflite_steps, 1

@@ -47,7 +47,7 @@ static void reset_if_never_reset(void)
 
 static void take_frame(const int16_t *frame)
 {
-    snore_write_features(frame, snore_network_slot(0), snore_layers[0].kernel_rows);
+    snore_write_features(frame, snore_network_slot(0), snore_column_bytes(snore_layers));
     snore_network_take_row();
 }
 

@@ -8,7 +8,7 @@ MEMORY
 SECTIONS
 {
     .text : { KEEP(*(.vectors)) *(.text*) KEEP(*(.init)) KEEP(*(.fini)) *(.rodata*) } > CODE
-    .ARM.exidx : { *(.ARM.exidx*) } > CODE
+    .ARM.exidx : { __exidx_start = .; *(.ARM.exidx*) __exidx_end = .; } > CODE
     .init_array : {
         __init_array_start = .; KEEP(*(.init_array*)) __init_array_end = .;
     } > CODE

@@ -1,4 +1,4 @@
-/* Starts QEMU's mps2-an386 board. newlib's _start does the rest, through semihosting. */
+/* Starts QEMU's Arm boards. newlib's _start does the rest, through semihosting. */
 #include <stdint.h>
 #include <stdlib.h>
 
@@ -9,8 +9,10 @@ void _start(void);
 
 static void reset(void)
 {
+#ifdef __ARM_FP
     COPROCESSOR_ACCESS |= 0xfu << 20; /* turns the FPU on */
     __asm__ volatile("dsb; isb");
+#endif
     _start();
 }
 
