@@ -5,4 +5,5 @@ defaults:
 _target_: snoreml.export.mcu.target.export_mcu
 _partial_: true
 _convert_: all
-board: ${board}  # choose with board=nrf52832, nrf52840 or esp32s3
+# Choose with board=nrf52832, nrf52840, esp32, esp32s3, esp32c3 or rp2040.
+board: ${board}
