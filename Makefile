@@ -10,7 +10,7 @@ quoted = '$(subst ','\'',$(1))'
 keys = $(filter-out PYTHON VENV PORT BENCH SNOREML_% MLFLOW_%,$(given))
 OVERRIDES = $(foreach key,$(keys),$(call quoted,$(key)=$(value $(key))))
 
-.PHONY: install train export ui pretrained bench lint test
+.PHONY: install slim train export ui pretrained bench lint test
 
 install: $(VENV)/.installed
 
@@ -36,6 +36,12 @@ $(VENV)/.installed-dev: pyproject.toml constraints.txt
 	$(environment)
 	$(BIN)/python -m pip install --constraint constraints.txt --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
+
+# Only what detect, listen and history need. Any other target then installs the rest.
+slim:
+	$(environment)
+	@rm -f $(VENV)/.installed $(VENV)/.installed-dev
+	$(BIN)/python -m pip install --constraint constraints.txt ./slim
 
 train export: $(VENV)/.installed
 	@$(BIN)/python -m snoreml $@ $(OVERRIDES)
