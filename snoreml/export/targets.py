@@ -48,7 +48,9 @@ def describe_targets(detector: Detector) -> str:
     by_refusal: dict[str | None, list[str]] = {}
     for name, refusal in target_refusals(detector).items():
         by_refusal.setdefault(refusal, []).append(name)
-    able = ", ".join(by_refusal.pop(None, ["no target"]))
+    able = ", ".join(by_refusal.pop(None, ["no target"])).replace(
+        "mcu", "mcu (if it fits the board)"
+    )
     reasons = (f" Not to {' or '.join(names)}: {why}." for why, names in by_refusal.items())
     return f"This model exports to {able}.{''.join(reasons)}"
 

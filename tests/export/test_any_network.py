@@ -127,7 +127,9 @@ def test_a_writer_never_passes_over_a_layer_that_it_does_not_know():
 
 def test_the_targets_are_told_without_tensorflow_or_drawing_random_numbers(monkeypatch):
     monkeypatch.setitem(sys.modules, "tensorflow", None)
-    assert describe_targets(untrained("snorenet")) == "This model exports to android, mcu, rpi."
+    assert "exports to android, mcu (if it fits the board), rpi." in describe_targets(
+        untrained("snorenet")
+    )
     assert describe_targets(untrained("ler")).startswith("This model exports to rpi. Not to ")
     detector = custom(lambda: Around(torch.erf))
     random_state = torch.get_rng_state()
