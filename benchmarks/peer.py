@@ -1,12 +1,16 @@
-"""A model beside YAMNet on the public test split: python -m benchmarks.peer [RUN]"""
+"""Models in test bedrooms, and the first beside YAMNet: python -m benchmarks.peer [RUN ...]"""
 
 import sys
 from collections.abc import Sequence
 
 import snoreml
 from benchmarks.processes import plain_errors
-from snoreml.data.builders.public import build_public
+from snoreml.common.paths import PRETRAINED
+from snoreml.data.builders.public import build_household, build_public
 from snoreml.data.manifest import Clip
+from snoreml.evaluation.bedroom.protocol import LEVELS_DB, protocol_plans, score_scenes
+from snoreml.evaluation.bedroom.results import BedroomResults
+from snoreml.evaluation.bedroom.scenes import Composer
 from snoreml.evaluation.conditions import CONDITIONS
 from snoreml.evaluation.metrics import Indices, Results, average_precision, bootstrap
 from snoreml.evaluation.scoring import Condition, score_clips
@@ -14,6 +18,8 @@ from snoreml.evaluation.tables import interval, markdown_table
 from snoreml.models import yamnet
 from snoreml.runtime.description import Scorer
 from snoreml.runtime.events import find_events
+
+BUSY_MINUTES = 30
 
 
 def _ap_cells(scorer: Scorer, clips: Sequence[Clip], condition: Condition | None) -> list[str]:
@@ -51,8 +57,22 @@ def event_table(scorer: Scorer, splits: dict[str, Sequence[Clip]]) -> str:
         ]
         cells = zip(fired, map(len, parts), strict=True)
         rows.append([split, *(f"{n} of {total} ({n / total:.1%})" for n, total in cells)])
-    header = ["Clips with an event", "Snoring (aim: 90%)", "Other (aim: 2%)", "Breathing alone"]
+    header = ["Clips with an event", "Snoring", "Other", "Breathing alone"]
     return markdown_table(header, rows)
+
+
+def bedroom_table(scorers: dict[str, Scorer]) -> str:
+    """Each model at its own threshold, and at the one that gives 10 false events in these rooms."""
+    manifest, rows = build_household(), []
+    for name, scorer in scorers.items():
+        composer = Composer.of_split(manifest, "test", scorer.description.sample_rate)
+        plans = protocol_plans(composer, busy_minutes=BUSY_MINUTES)
+        results = BedroomResults(score_scenes(scorer, composer, plans), scorer.description)
+        for title, threshold in ((name, None), (f"{name}, at 10", results.threshold_for(10))):
+            recalls = [f"{results.recall(level_db, threshold):.0%}" for level_db in LEVELS_DB]
+            rows.append([title, *recalls, f"{results.false_events_per_hour(threshold):.0f}"])
+    levels = [f"Found at {level_db:g} dB" for level_db in LEVELS_DB]
+    return markdown_table(["Model", *levels, "False events an hour"], rows)
 
 
 def tables(scorer: Scorer) -> str:
@@ -63,4 +83,6 @@ def tables(scorer: Scorer) -> str:
 
 if __name__ == "__main__":
     with plain_errors():
-        print(tables(snoreml.load(*sys.argv[1:2])))
+        names = sys.argv[1:] or PRETRAINED
+        print(bedroom_table({name: snoreml.load(name) for name in names}))
+        print(f"\n{tables(snoreml.load(names[0]))}")

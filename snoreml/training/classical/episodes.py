@@ -46,8 +46,8 @@ class Episodes:
 
     @property
     def summary(self) -> str:
-        snores, groups = self.is_snore.sum(), len(set(self.of_clips("group")))
-        return f"{snores} snores and {len(self) - snores} other sounds from {count_text(groups, 'group')}"
+        snores, groups = self.is_snore.sum(), count_text(len(set(self.of_clips("group"))), "group")
+        return f"{snores} snores and {len(self) - snores} other sounds from {groups}"
 
     def balanced(self, seed: int) -> Indices:
         """All of the rarer class and as many of the other, drawn by their clips' weights."""
