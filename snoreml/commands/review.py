@@ -13,7 +13,7 @@ from snoreml.common.checks import check_number
 from snoreml.data.labels.words import label_for
 from snoreml.night.review.decisions import Decisions
 from snoreml.night.review.finetuning import Finetuning
-from snoreml.night.review.results import Results, read_results
+from snoreml.night.review.results import StoredResults, read_results
 from snoreml.night.review.server import serving
 from snoreml.runtime.listener.access import Access
 from snoreml.tracking.origin import recorded_command
@@ -22,7 +22,9 @@ from snoreml.tracking.origin import recorded_command
 WAIT_S = 0.5
 
 
-def _finetune(config: DictConfig, results: Results, user: str, folder: Path) -> dict[str, str]:
+def _finetune(
+    config: DictConfig, results: StoredResults, user: str, folder: Path
+) -> dict[str, str]:
     from snoreml.api.finetuning import finetune_run
 
     settings, run = compose("finetune"), str(config.run or results.run)
@@ -46,6 +48,7 @@ def run(config: DictConfig) -> None:
     access = Access(host, token and str(token))
     results = read_results(Path(str(config.input)), config.audio and Path(str(config.audio)))
     decisions = Decisions(results, label_for)
+    decisions.finds()  # a damaged corrections folder is named here, and not on the page
     finetuning = Finetuning(decisions, partial(_finetune, config, results))
     with (
         serving(decisions, finetuning, access, host, config.port, str(config.user)) as address,

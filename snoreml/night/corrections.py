@@ -5,8 +5,8 @@ snore/         clips of confident finds
 doubtful/      clips of doubtful ones, to be moved to snore/ or other/
 other/         empty at first
 sources.json   `tracks` maps each track to its recording; `clips` gives each clip's track, its
-               find's times, and the folder that it was written to; `channel`, if there, is the
-               channel that was read from an EDF
+               find's times, and the folder that it was written to; `channels`, if it is there,
+               maps a track to the channel that was read from its EDF
 """
 
 import math
@@ -93,10 +93,16 @@ def track_line(start_s: float, end_s: float, word: str) -> str:
     return f"{start_s:.6f}\t{end_s:.6f}\t{word}\n"
 
 
-def new_sources(channel: str | None = None) -> dict[str, Any]:
+def new_sources() -> dict[str, Any]:
     """The content of a sources.json that names no recording yet."""
-    sources = {"format_version": FORMAT_VERSION, "tracks": {}, "clips": {}}
-    return sources | ({"channel": channel} if channel else {})
+    return {"format_version": FORMAT_VERSION, "tracks": {}, "clips": {}}
+
+
+def add_track(sources: dict[str, Any], track: str, recording: Path, channel: str | None) -> None:
+    """Name a track's recording in the content of a sources.json."""
+    sources["tracks"][track] = str(recording.absolute())
+    if channel:
+        sources.setdefault("channels", {})[track] = channel
 
 
 def _is_whole(sources: dict[str, Any]) -> bool:
@@ -167,7 +173,7 @@ def _write_clips(
         for event, _ in chosen
     ]
     clips = {}
-    audios = excerpts(recording.path, description.sample_rate, spans_s)
+    audios = excerpts(recording.path, description.sample_rate, spans_s, recording.channel)
     for (event, subfolder), audio in zip(chosen, audios, strict=True):
         file_name = f"{name}_{event.start_s:08.2f}s.wav"
         write_wav(folder / subfolder / file_name, audio, description.sample_rate)
@@ -191,7 +197,7 @@ def write_corrections(
             finds = _labelled(recording, candidates, description.threshold)
             lines = (track_line(event.start_s, event.end_s, label) for event, label in finds)
             (scratch / f"{name}.txt").write_text("".join(lines), encoding="utf-8")
-            sources["tracks"][f"{name}.txt"] = str(recording.path.absolute())
+            add_track(sources, f"{name}.txt", recording.path, recording.channel)
             sources["clips"] |= _write_clips(scratch, name, recording, finds, description)
         write_json(scratch / SOURCES_FILE, sources)
         (scratch / "README.md").write_text(INSTRUCTIONS, encoding="utf-8")

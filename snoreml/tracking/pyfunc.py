@@ -19,9 +19,12 @@ from snoreml.tracking import model_loader
 LOADER_MODULE = "snoreml_model_loader"
 # All that loading and scoring a checkpoint may import.
 REQUIREMENTS = (
-    *("ai-edge-litert", "edfio", "filelock", "numpy", "onnxruntime", "python-dateutil", "pyyaml"),
-    *("requests", "scikit-learn", "scipy", "soxr", "torch", "torchaudio", "tqdm"),
+    *("ai-edge-litert", "edfio", "filelock", "flatbuffers", "numpy", "onnx", "onnxruntime"),
+    *("protobuf", "python-dateutil", "pyyaml", "requests", "scikit-learn", "scipy", "soxr"),
+    *("torch", "torchaudio", "tqdm"),
 )
+# What only some models need, by the word in their settings that tells so.
+OPTIONAL_REQUIREMENTS = {"huggingface": "transformers"}
 
 
 class WaveformModel:
@@ -42,7 +45,8 @@ def _load_pyfunc(data_path: str) -> WaveformModel:
 
 def _requirements(detector: Detector) -> list[str]:
     """At the installed versions, and without snoreml: a registry's package so named is not ours."""
-    names = set(REQUIREMENTS)
+    settings = str(detector.description.settings)
+    names = {*REQUIREMENTS, *(n for word, n in OPTIONAL_REQUIREMENTS.items() if word in settings)}
     layers = detector.network.modules() if hasattr(detector, "network") else ()
     packages = {type(layer).__module__.partition(".")[0] for layer in layers}
     if more := packages - {"snoreml", *REQUIREMENTS}:

@@ -160,7 +160,7 @@ class TrackedRun:
         self.set_tags({"has_model": "true"})
 
     def register(self, name: str) -> str:
-        """Add what `log_model` logged as a version of a registered model, and return its address."""
+        """Add the logged model as a version of a registered model, and return its address."""
         name, run = re.sub(r"[/:%\\@#?]|^\.+", "_", legal_value(name)), self._read()
         with store() as client:
             from mlflow.exceptions import MlflowException

@@ -2,18 +2,22 @@ import io
 import re
 import subprocess
 import sys
+from datetime import date, time
 from pathlib import Path
 
+import edfio
 import numpy as np
 import requests
 import soundfile
 
+from snoreml.night.corrections import read_sources
 from snoreml.runtime.audio.io import read_audio
-from tests.audio_files import RATE
+from tests.audio_files import RATE, hiss, snoring, write_study
 from tests.review.nights import opened, served, stored_night, verdicts
 
 SPAN = {"file": 0, "start_s": 7, "end_s": 10}
 TOKEN = "twelve-characters"
+RECORDED = {"recording": edfio.Recording(startdate=date(2026, 3, 14))}
 
 
 def test_a_moment_is_the_recordings_own_sound_in_any_range_of_bytes():
@@ -69,3 +73,20 @@ def test_a_decision_survives_a_kill_and_the_command_needs_no_training_stack():
             process.kill()
     assert verdicts(opened()) == {7: "other"}
     assert not re.search(r"\| +(torch|mlflow|onnxruntime)\n", Path("imports.txt").read_text())
+
+
+def test_a_night_of_several_files_keeps_its_gaps_its_clock_and_its_channel(snoreml):
+    Path("night").mkdir()
+    for clock, seed in (("230000", 1), ("230508", 2)):
+        sounds = {"Mic": (hiss(seconds=8), RATE), "Mic 2": (snoring(seed, 8), RATE)}
+        write_study(f"night/{clock}.edf", sounds, starttime=time.fromisoformat(clock), **RECORDED)
+    snoreml("detect", "input=night", "output=results", "run=pretrained-1", "channel='Mic 2'")
+    with served(opened()) as address:
+        files = requests.get(f"{address}api/night").json()["files"]
+        span = {key: files[1]["finds"][1][key] for key in ("start_s", "end_s")} | {"file": 1}
+        heard, _ = soundfile.read(io.BytesIO(requests.get(f"{address}api/audio", span).content))
+        requests.post(f"{address}api/decide", json=span | {"verdict": "snore"})
+    assert [(file["offset_s"], file["clock_s"]) for file in files] == [(0, 82800), (308, 83108)]
+    said = snoring(2, 8)[round(span["start_s"] * RATE) :][: len(heard)]
+    assert np.corrcoef(heard, said)[0, 1] > 0.99
+    assert read_sources(Path("results/corrections"))["channels"]["230508.txt"] == "Mic 2"

@@ -9,7 +9,7 @@ import pytest
 import requests
 
 import snoreml as library
-from snoreml.tracking.pyfunc import REQUIREMENTS, save_pyfunc
+from snoreml.tracking.pyfunc import OPTIONAL_REQUIREMENTS, REQUIREMENTS, save_pyfunc
 from snoreml.tracking.store import store
 from tests.detectors import untrained
 from tests.tracking.logged import trained
@@ -42,12 +42,13 @@ def test_a_model_is_served_from_its_own_files(tmp_path):
 def test_the_requirements_cover_what_the_models_import():
     package = Path(library.__file__).parent
     files = [*package.glob("models/**/*.py"), *package.glob("features/*.py")]
-    statements = [node for file in files for node in ast.parse(file.read_text("utf-8")).body]
+    statements = [node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8")))]
     names = [node.module for node in statements if isinstance(node, ast.ImportFrom)]
     names += [node.names[0].name for node in statements if isinstance(node, ast.Import)]
     imported = {name.partition(".")[0] for name in names} - {"snoreml", *sys.stdlib_module_names}
     owners = importlib.metadata.packages_distributions()
-    assert {owners[name][0].lower().replace("_", "-") for name in imported} <= set(REQUIREMENTS)
+    for name in imported - set(OPTIONAL_REQUIREMENTS.values()):
+        assert {one.lower().replace("_", "-") for one in owners[name]} & set(REQUIREMENTS), name
 
 
 def test_a_colleague_finds_the_model_and_its_bundle_on_a_server(snoreml, monkeypatch, tmp_path):

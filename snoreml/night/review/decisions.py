@@ -17,7 +17,7 @@ from snoreml.common.errors import UserError
 from snoreml.common.files import read_versioned_json, write_json, write_text
 from snoreml.night import corrections
 from snoreml.night.review.finds import Find, finds_of, score_of
-from snoreml.night.review.results import Results
+from snoreml.night.review.results import StoredResults
 from snoreml.night.review.tracks import SAME_TIME_S, Mark, read_track, set_word
 from snoreml.runtime.description import LABELS
 
@@ -46,7 +46,7 @@ class Decisions:
             settles nothing.
     """
 
-    def __init__(self, results: Results, meaning_of: Callable[[str], str | None]) -> None:
+    def __init__(self, results: StoredResults, meaning_of: Callable[[str], str | None]) -> None:
         self.results, self._meaning_of = results, meaning_of
         self.folder = results.folder / corrections.FOLDER_NAME
         self._finds = [finds_of(file, results.description) for file in results.files]
@@ -66,7 +66,7 @@ class Decisions:
     def _sources(self) -> dict[str, Any]:
         if (self.folder / corrections.SOURCES_FILE).exists():
             return corrections.read_sources(self.folder)
-        return corrections.new_sources(self.results.channel)
+        return corrections.new_sources()
 
     def _tracks(self, sources: dict[str, Any]) -> list[str]:
         """Each file's track. One that `sources` lacks, or whose recording has moved, is put in."""
@@ -79,7 +79,7 @@ class Decisions:
         tracks = []
         for file, track in zip(self.results.files, kept, strict=True):
             tracks.append(track or f"{corrections.track_name(file.name, taken)}.txt")
-            sources["tracks"][tracks[-1]] = str(file.path)
+            corrections.add_track(sources, tracks[-1], file.path, file.channel)
         return tracks
 
     def _history(self) -> list[_Step]:
@@ -198,7 +198,7 @@ class Decisions:
         Args:
             folder: An empty folder.
         """
-        sources, count = corrections.new_sources(self.results.channel), 0
+        sources, count = corrections.new_sources(), 0
         for index, (file, finds) in enumerate(zip(self.results.files, self.finds(), strict=True)):
             lines = [
                 corrections.track_line(f.start_s, f.end_s, f.verdict) for f in finds if f.verdict
@@ -206,7 +206,7 @@ class Decisions:
             if lines:
                 track = f"{index:05}.txt"
                 write_text(folder / track, "".join(lines))
-                sources["tracks"][track] = str(file.path)
+                corrections.add_track(sources, track, file.path, file.channel)
                 count += len(lines)
         write_json(folder / corrections.SOURCES_FILE, sources)
         return count

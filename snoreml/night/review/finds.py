@@ -28,9 +28,9 @@ class Find:
 
 def score_of(file: ScoredFile, description: Description, start_s: float, end_s: float) -> float:
     """The highest threshold at which the event rule finds something in a stretch."""
-    first, last = np.searchsorted(file.middles_s, (start_s, end_s))
+    first, last = np.searchsorted(file.middles_s, (start_s, end_s)).tolist()
     if first == last:  # it lies between two windows, so take the nearer
-        first = np.searchsorted(file.middles_s, (start_s + end_s - description.hop_s) / 2)
+        first = int(np.searchsorted(file.middles_s, (start_s + end_s - description.hop_s) / 2))
         first = min(first, len(file.scores) - 1)
         last = first + 1
     reach = description.min_event_windows - 1

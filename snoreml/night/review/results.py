@@ -19,13 +19,12 @@ from snoreml.common.files import read_versioned_json
 from snoreml.common.wording import spreadsheet_text
 from snoreml.night import corrections
 from snoreml.night.detection import EVENTS_FILE, SCORES_FILE
+from snoreml.night.results import CORRECTED_SCORES_FILE, SUMMARY_FILE
 from snoreml.night.summary import FORMAT_VERSION
 from snoreml.runtime.audio.io import duration_s
 from snoreml.runtime.description import Description, Floats
 from snoreml.runtime.events import Event
 
-SUMMARY_FILE = "summary.json"
-CORRECTED_SCORES_FILE = "corrected_scores.npy"
 AGAIN = "Run `snoreml detect` again."
 
 
@@ -33,6 +32,8 @@ AGAIN = "Run `snoreml detect` again."
 class ScoredFile:
     name: str
     path: Path
+    # The label of the EDF channel that was read.
+    channel: str | None
     duration_s: float
     start: datetime | None
     # The middle of each window, and its score as the threshold met it.
@@ -42,13 +43,12 @@ class ScoredFile:
 
 
 @dataclass(frozen=True)
-class Results:
+class StoredResults:
     folder: Path
     # What `run=` takes to get the model that made them.
     run: str
     # The model's window, hop, threshold and event rule. It has no context stage.
     description: Description
-    channel: str | None
     files: list[ScoredFile]
 
 
@@ -120,6 +120,7 @@ def _files(folder: Path, entries: list[dict[str, Any]], audio: Path | None) -> l
             ScoredFile(
                 entry["file"],
                 _located(entry, folder, audio, len(entries) == 1),
+                entry.get("channel"),
                 float(entry["duration_s"]),
                 _start(entry),
                 own[:, :2].mean(axis=1),
@@ -130,7 +131,7 @@ def _files(folder: Path, entries: list[dict[str, Any]], audio: Path | None) -> l
     return files
 
 
-def read_results(folder: Path, audio: Path | None = None) -> Results:
+def read_results(folder: Path, audio: Path | None = None) -> StoredResults:
     """The results, with every recording where it is now. At least one of those exists.
 
     Args:
@@ -157,4 +158,4 @@ def read_results(folder: Path, audio: Path | None = None) -> Results:
             f"{files[0].path}: the recording is not there. "
             "Add audio=PATH, with the recording or the folder that `detect` read."
         )
-    return Results(folder, run, Description.from_json(rule, path), summary.get("channel"), files)
+    return StoredResults(folder, run, Description.from_json(rule, path), files)

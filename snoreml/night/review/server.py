@@ -156,8 +156,7 @@ def serving(
         port: 0 takes any free one.
         user: The name that the page suggests for the fine-tuned model.
     """
-    results = decisions.results
-    with closing(Player([file.path for file in results.files], results.channel)) as player:
+    with closing(Player(decisions.results.files)) as player:
         try:
             server = PageServer(
                 _Handler, _Review(decisions, finetuning, player, user), access, host, port

@@ -4,12 +4,12 @@ import io
 import threading
 from collections.abc import Sequence
 from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 import soundfile
 
 from snoreml.common.errors import UserError
+from snoreml.night.review.results import ScoredFile
 from snoreml.runtime.audio.seeking import SeekableAudio
 from snoreml.runtime.description import Floats
 
@@ -25,22 +25,22 @@ class Player:
     """Reads these recordings and no other file.
 
     Args:
-        paths: The night's recordings.
-        channel: The label of the channel to read from an EDF; by default its microphone's.
+        files: The night's recordings.
     """
 
-    def __init__(self, paths: Sequence[Path], channel: str | None) -> None:
-        self._paths, self._channel = paths, channel
-        self._open = SeekableAudio(paths[0], channel)
+    def __init__(self, files: Sequence[ScoredFile]) -> None:
+        self._files = files
+        self._open = SeekableAudio(files[0].path, files[0].channel)
         self._lock = threading.Lock()
         self._cached = lru_cache(CACHED_MOMENTS)(self._read)
 
-    def _read(self, path: Path, start_s: float, end_s: float) -> Floats:
+    def _read(self, index: int, start_s: float, end_s: float) -> Floats:
+        path = self._files[index].path
         if not path.is_file():
             raise UserError(f"{path}: no longer there. Put it back, or start again with audio=.")
         if path != self._open.path:
             self._open.close()
-            self._open = SeekableAudio(path, self._channel)
+            self._open = SeekableAudio(path, self._files[index].channel)
         audio = self._open.read(start_s, end_s, SAMPLE_RATE)
         audio = audio - audio.mean()
         # A bedside recording is too faint for a phone's speaker.
@@ -49,7 +49,7 @@ class Player:
     def moment(self, index: int, start_s: float, end_s: float) -> Floats:
         """A stretch of the recording with this index, made loud enough to hear."""
         with self._lock:
-            return self._cached(self._paths[index], start_s, end_s)
+            return self._cached(index, start_s, end_s)
 
     def close(self) -> None:
         with self._lock:
