@@ -27,8 +27,15 @@ from snoreml.tracking.references import ResolvedRun, resolve_run
 from snoreml.tracking.runs import tracked_run
 from snoreml.training.finetune import record
 from snoreml.training.finetune.adapt import Settings, adapt
-from snoreml.training.finetune.corrections import corrected_takes
-from snoreml.training.finetune.recordings import UserTakes, room_takes, snoring_takes
+from snoreml.training.finetune.bursts import Bursts
+from snoreml.training.finetune.corrections import corrected_recordings, corrected_segments
+from snoreml.training.finetune.recordings import (
+    UserSegments,
+    bursts_of,
+    room_segments,
+    snoring_segments,
+)
+from snoreml.training.finetune.whole import WholeRecording, hear_whole
 
 logger = logging.getLogger(__name__)
 
@@ -54,21 +61,31 @@ def _paths(value: Any) -> list[Path]:
     return [Path(str(item)).expanduser() for item in items]
 
 
-def _takes(config: DictConfig, scorer: Scorer) -> UserTakes:
-    takes = UserTakes()
-    if config.snore is not None:
-        takes += snoring_takes(_paths(config.snore), scorer)
-    if config.other is not None:
-        takes += room_takes(_paths(config.other), scorer)
+def _segments(config: DictConfig, base: Scorer) -> tuple[UserSegments, Bursts | None]:
+    """The audio to learn from and to judge by, and the bursts of `other=`."""
+    segments, room = UserSegments(), None
+    if paths := _paths(config.other):
+        segments = room_segments(paths, base)
+        room = bursts_of(segments, base.description.sample_rate)
+    if paths := _paths(config.snore):
+        segments = snoring_segments(paths, base, room) + segments
     for folder in _paths(config.corrections):
-        takes += corrected_takes(folder, scorer.description)
-    return takes
+        segments += corrected_segments(folder, base.description)
+    return segments, room
 
 
-def _fingerprint(takes: UserTakes) -> str:
+def _whole_recordings(
+    config: DictConfig, base: Scorer, tuned: Scorer, room: Bursts | None
+) -> list[WholeRecording]:
+    corrected = [one for path in _paths(config.corrections) for one in corrected_recordings(path)]
+    given = {"snore": _paths(config.snore), "other": _paths(config.other), "corrections": corrected}
+    return [hear_whole(key, paths, base, tuned, room) for key, paths in given.items() if paths]
+
+
+def _fingerprint(segments: UserSegments) -> str:
     digest = hashlib.sha256()
-    for take in takes.earlier + takes.later:
-        digest.update(take.audio.tobytes())
+    for segment in segments.earlier + segments.later:
+        digest.update(segment.audio.tobytes())
     return digest.hexdigest()[:16]
 
 
@@ -81,11 +98,13 @@ def _destination(config: DictConfig, user: str, base: ResolvedRun) -> Path:
     return folder
 
 
-def _renew_activation_ranges(base: Detector, adapted: Detector, takes: UserTakes) -> None:
+def _renew_activation_ranges(base: Detector, adapted: Detector, segments: UserSegments) -> None:
     """So that the mcu target still calibrates on real sound, with no corpora on disk."""
     if stored_ranges(base) and not stored_ranges(adapted):
         description = adapted.description
-        own = [description.windows(description.padded(take.audio)) for take in takes.earlier]
+        own = [
+            description.windows(description.padded(segment.audio)) for segment in segments.earlier
+        ]
         rows = [window for windows in own for window in windows]
         spread = rows[:: -(-len(rows) // CALIBRATION_WINDOWS)]
         windows = np.concatenate([spread, generated_samples(description).calibration])
@@ -123,19 +142,20 @@ def finetune_run(config: DictConfig) -> FinetuneResult:
     base = source.detector()
     if base.description.model == "yamnet":
         raise UserError(f"{source} is YAMNet, which is here for comparison. Use run=pretrained.")
-    takes = _takes(config, base)
+    segments, room = _segments(config, base)
     tags = {"user": user, "model": base.description.model, "base": source.name}
     if parent_id := base.provenance.get("run_id"):
         tags["base_run_id"] = parent_id
     with tracked_run(user, "finetune", tags, parent_id=source.run_id) as tracked:
         tracked.log_params(asdict(settings))
-        tracked.log_dataset(f"{user}'s recordings", _fingerprint(takes))
-        result = adapt(base, takes, settings)
+        tracked.log_dataset(f"{user}'s recordings", _fingerprint(segments))
+        result = adapt(base, segments, settings)
+        whole = _whole_recordings(config, base, result.tuned or result.detector, room)
         inherit(result.detector, base, "fine-tuned from" if result.is_adapted else "copied from")
-        record.note_in_card(result, tracked, user, source.name)
+        record.note_in_card(result, tracked, user, source.name, whole)
         if result.is_adapted:
-            _renew_activation_ranges(base, result.detector, takes)
-        metrics = record.metrics(result) | cost_metrics(result.detector)
+            _renew_activation_ranges(base, result.detector, segments)
+        metrics = record.metrics(result, whole) | cost_metrics(result.detector)
         tracked.log_metrics(metrics)
         tracked.set_tags({"adapted": str(result.is_adapted).lower()})
         # The run comes first, so that a network that cannot be exported is still kept.
@@ -143,4 +163,5 @@ def finetune_run(config: DictConfig) -> FinetuneResult:
         address = record.register(tracked, user)
         if written := _written_bundle(result.detector, folder):
             tracked.log_bundle(written, "finetuned")
-    return FinetuneResult(tracked.run_id, user, metrics, record.summary(result), written, address)
+    summary = record.summary(result, whole)
+    return FinetuneResult(tracked.run_id, user, metrics, summary, written, address)

@@ -7,33 +7,23 @@ import numpy as np
 import pytest
 
 import snoreml as library
+from snoreml.api import finetuning
 from snoreml.common.paths import pretrained_folder
-from snoreml.data.synthetic import sounds
+from snoreml.export.target import UnsupportedModelError
 from snoreml.models.detector import load_detector
-from snoreml.runtime.audio.io import write_wav
+from snoreml.models.provenance import terms_of
 from snoreml.runtime.bundle import read_manifest
+from snoreml.tracking.references import resolve_run
 from snoreml.tracking.store import list_runs, store
 from snoreml.training.finetune import adapt, recordings
-from snoreml.training.finetune.corrections import corrected_takes
-from tests.audio_files import RATE, hiss, snoring
+from snoreml.training.finetune.corrections import corrected_segments
+from tests.audio_files import hiss, snoring
+from tests.finetune.recordings import buzzing, faint_snoring, saved
 from tests.training.small import RULE
 
-QUICK = ("user=sam", "output=sam", "steps=60")
-
-
-def buzzing(seed, seconds):
-    """A machine that the model takes for a snorer: one generated snore, over and over."""
-    rng = np.random.default_rng(3)
-    buzz = sounds.snore(sounds.random_sleeper(rng), rng, RATE, 1.0)
-    audio = hiss(seed, seconds, 0.002)
-    for start_s in np.arange(1, seconds - 2, 4):
-        sounds.add_at(audio, 0.3 * buzz, start_s + np.random.default_rng(seed).random(), RATE)
-    return audio
-
-
-def saved(name, audio):
-    write_wav(Path(name), audio, RATE)
-    return name
+BASE = "pretrained-1"
+DETECT = (f"run={BASE}", "corrections=true")
+QUICK = (f"run={BASE}", "user=sam", "output=sam", "steps=60")
 
 
 def count(run, recording):
@@ -41,17 +31,19 @@ def count(run, recording):
 
 
 def test_the_room_alone_cures_a_false_alarm(snoreml):
-    base_files = read_manifest(pretrained_folder())["files"]
+    base_files = read_manifest(pretrained_folder(BASE))["files"]
     saved("room/night, 1.wav", buzzing(0, 60))
     printed = snoreml("finetune", *QUICK, "other=room", "max_forgetting=1")
     assert "Before" in printed and "is better on the held-back audio" in printed
     later = saved("later.wav", buzzing(1, 40))
-    assert count("pretrained", later) >= 5 and count("sam", later) == 0
+    assert count(BASE, later) >= 5 and count("sam", later) == 0
 
-    assert read_manifest(pretrained_folder())["files"] == base_files
+    assert read_manifest(pretrained_folder(BASE))["files"] == base_files
     assert {path.suffix for path in Path("sam").iterdir()} == {".json", ".npz", ".onnx", ".md"}
     (run,) = list_runs()
-    assert run.data.tags["base_run_id"] == read_manifest(pretrained_folder())["source_run"]["id"]
+    assert (
+        run.data.tags["base_run_id"] == read_manifest(pretrained_folder(BASE))["source_run"]["id"]
+    )
     assert run.data.metrics["user_errors_after"] < run.data.metrics["user_errors_before"]
     with store() as client:
         assert client.get_model_version("sam", "1").run_id == run.info.run_id
@@ -65,7 +57,7 @@ def test_the_room_alone_cures_a_false_alarm(snoreml):
 def test_a_result_that_is_no_better_keeps_the_base(snoreml):
     printed = snoreml("finetune", *QUICK, "steps=3", f"other={saved('room.wav', hiss(0, 20))}")
     assert "base model is kept" in printed
-    kept, base = load_detector(Path("sam")), load_detector(pretrained_folder())
+    kept, base = load_detector(Path("sam")), load_detector(pretrained_folder(BASE))
     assert kept.description == base.description
     assert all(np.array_equal(array, base.arrays()[name]) for name, array in kept.arrays().items())
 
@@ -75,35 +67,41 @@ def test_weights_that_forget_are_never_kept(monkeypatch):
         detector.network.layers[-1].bias.data -= 1000
 
     monkeypatch.setattr(adapt, "fit_weights", deafen)
-    base = load_detector(pretrained_folder())
-    takes = recordings.room_takes([Path(saved("room.wav", buzzing(0, 30)))], base)
-    result = adapt.adapt(base, takes, adapt.Settings())
+    base = load_detector(pretrained_folder(BASE))
+    segments = recordings.room_segments([Path(saved("room.wav", buzzing(0, 30)))], base)
+    result = adapt.adapt(base, segments, adapt.Settings())
     assert result.after.rank() < result.before.rank()
     assert result.has_forgotten and not result.is_adapted
 
 
-def test_the_later_snores_are_held_back_and_found_uncut():
-    takes = recordings.snoring_takes([Path(saved("a.wav", buzzing(0, 42)))], library.load())
-    (earlier,), (later,) = takes.earlier, takes.later
-    times_s = [start_s for start_s, _ in earlier.events]
-    times_s += [len(earlier.audio) / RATE + start_s for start_s, _ in later.events]
-    assert {round((time_s - 1.6) / 4) for time_s in times_s} == set(range(10))
-    assert len(later.events) == 3
-    np.testing.assert_allclose(
-        np.concatenate([earlier.audio, later.audio]), buzzing(0, 42), atol=1e-4
-    )
+def test_a_faint_sleeper_is_learnt_with_no_corpora_and_reported_whole(snoreml):
+    given = saved("snore.wav", faint_snoring(0, 60)[0]), saved("room.wav", hiss(1, 20, 0.002))
+    printed = snoreml("finetune", *QUICK, f"snore={given[0]}", f"other={given[1]}")
+    assert "model-labelled" in printed and "Only generated sound" not in printed
+    audio, snores = faint_snoring(2, 60)
+    later = saved("later.wav", audio)
+    assert count(BASE, later) <= len(snores) / 4 and count("sam", later) >= 0.7 * len(snores)
+
+    figures = list_runs()[0].data.metrics
+    assert figures["user_whole_snore_events_before"] == count(BASE, "snore.wav")
+    assert figures["user_whole_snore_events_after"] == count("sam", "snore.wav")
+    assert figures["user_real_ap_after"] >= figures["user_real_ap_before"] - 0.02
+    quiet = [figures[f"user_real_false_events_per_hour_{when}"] for when in ("after", "before")]
+    assert quiet[0] <= quiet[1]
+    tuned, base = (load_detector(f).provenance for f in (Path("sam"), pretrained_folder(BASE)))
+    assert set(terms_of(base)) < set(terms_of(tuned)) and "fine-tuned from" in tuned["lineage"][-1]
 
 
-def test_many_minutes_of_real_breathing_hold_no_snore(corpora):
-    with pytest.raises(library.UserError, match="found no snore"):
-        recordings.snoring_takes([corpora / "breathing"], library.load())
+def test_a_network_that_cannot_be_exported_keeps_its_result(snoreml, monkeypatch):
+    def refuse(*_):
+        raise UnsupportedModelError("It has a layer that no target takes.")
 
-
-def test_a_long_room_is_cut_to_minutes_that_keep_its_one_false_alarm():
-    room = np.concatenate([hiss(0, 600, 0.002), buzzing(1, 15), hiss(2, 600, 0.002)])
-    takes = recordings.room_takes([Path(saved("room.wav", room))], library.load())
-    kept = np.concatenate([take.audio for take in takes.earlier + takes.later])
-    assert len(kept) <= 360 * RATE and abs(kept).max() > 0.25
+    monkeypatch.setattr(finetuning, "write_slim_bundle", refuse)
+    other = f"other={saved('room.wav', buzzing(0, 20))}"
+    printed = snoreml("finetune", *QUICK, other, "method=threshold", "max_forgetting=1")
+    assert "no target takes" in printed and "run=models:/sam/1" in printed
+    assert not Path("sam").exists()
+    assert resolve_run("models:/sam/1").detector().provenance["run_name"] == "sam"
 
 
 def test_a_run_is_the_parent_of_its_fine_tuning(snoreml):
@@ -121,16 +119,16 @@ def test_a_run_is_the_parent_of_its_fine_tuning(snoreml):
 
 def test_corrections_come_back_from_tracks_and_clips(snoreml):
     night = np.concatenate([buzzing(0, 40), snoring(5, 10)])
-    snoreml("detect", f"input={saved('night.wav', night)}", "output=out", "corrections=true")
-    folder, description = Path("out/corrections"), library.load().description
+    snoreml("detect", f"input={saved('night.wav', night)}", "output=out", *DETECT)
+    folder, description = Path("out/corrections"), library.load(BASE).description
     finds = [line.split("\t")[:2] for line in (folder / "night.txt").read_text().splitlines()]
     wrong = sum(float(start) < 39 for start, _ in finds)
     fixed = (f"{a}\t{b}\t{'other' if float(a) < 39 else 'snore'}\n" for a, b in finds)
     (folder / "night.txt").write_text("".join(fixed))
 
     def other_count():
-        takes = corrected_takes(folder, description)
-        return sum(not take.is_snore for take in takes.earlier + takes.later)
+        segments = corrected_segments(folder, description)
+        return sum(not segment.is_snore for segment in segments.earlier + segments.later)
 
     assert other_count() == wrong >= 5
     snoreml("finetune", *QUICK, "corrections=out", "max_forgetting=1")
@@ -157,6 +155,6 @@ def test_corrections_come_back_from_tracks_and_clips(snoreml):
 def test_mistakes_get_a_plain_message_and_leave_nothing(snoreml, arguments, message):
     saved("short.wav", snoring())
     saved("quiet.wav", hiss(0, 20))
-    shutil.copytree(pretrained_folder(), "base")
+    shutil.copytree(pretrained_folder(BASE), "base")
     assert message in snoreml("finetune", *QUICK, *arguments, status=2)
     assert not Path("sam").exists() and not Path("mlflow.db").exists()

@@ -14,7 +14,7 @@ from snoreml.night.corrections import FORMAT_VERSION, SOURCES_FILE
 from snoreml.night.excerpts import evenly_spread, excerpts, span_around
 from snoreml.runtime.audio.io import duration_s, find_audio, read_audio
 from snoreml.runtime.description import LABELS, Description, Floats
-from snoreml.training.finetune.recordings import CHUNK_S, LATER_SHARE, UserTakes
+from snoreml.training.finetune.recordings import CHUNK_S, LATER_SHARE, UserSegments
 from snoreml.training.samplers.segments import Segment
 
 # Of each label from each track, besides the clips.
@@ -34,7 +34,7 @@ class _Mark:
         return self.track == other.track and shared_s > 0
 
 
-def _take(audio: Floats, mark: _Mark, start_s: float, description: Description) -> Segment:
+def _segment(audio: Floats, mark: _Mark, start_s: float, description: Description) -> Segment:
     """`start_s` is where the audio begins. Nothing is known of what lies around a snore."""
     if mark.label != "snore":
         return Segment(audio, False, "user")
@@ -75,7 +75,7 @@ def _clips(
                 find, label, start_s = _Mark(file.name, 0.0, length_s), subfolder.name, 0.0
             if label in LABELS:
                 mark = _Mark(find.track, find.start_s, find.end_s, label)
-                yield mark, _take(audio, mark, start_s, description)
+                yield mark, _segment(audio, mark, start_s, description)
 
 
 def _from_track(
@@ -92,10 +92,10 @@ def _from_track(
     audios = excerpts(recording, description.sample_rate, spans_s)
     for mark, (start_s, _), audio in zip(chosen, spans_s, audios, strict=True):
         if len(audio):
-            yield mark, _take(audio, mark, start_s, description)
+            yield mark, _segment(audio, mark, start_s, description)
 
 
-def corrected_takes(folder: Path, description: Description) -> UserTakes:
+def _sources(folder: Path) -> tuple[Path, dict[str, Any]]:
     if (folder / "corrections" / SOURCES_FILE).is_file():
         folder = folder / "corrections"
     if not (folder / SOURCES_FILE).is_file():
@@ -103,7 +103,16 @@ def corrected_takes(folder: Path, description: Description) -> UserTakes:
             f"{folder}: no {SOURCES_FILE} in it. Give the folder that "
             "`snoreml detect corrections=true` wrote."
         )
-    sources = read_versioned_json(folder / SOURCES_FILE, FORMAT_VERSION)
+    return folder, read_versioned_json(folder / SOURCES_FILE, FORMAT_VERSION)
+
+
+def corrected_recordings(folder: Path) -> list[Path]:
+    """Those of the folder's recordings that are still there."""
+    return [path for path in map(Path, _sources(folder)[1]["tracks"].values()) if path.is_file()]
+
+
+def corrected_segments(folder: Path, description: Description) -> UserSegments:
+    folder, sources = _sources(folder)
     try:
         recordings = {track: Path(path) for track, path in sources["tracks"].items()}
         marks = {
@@ -124,9 +133,9 @@ def corrected_takes(folder: Path, description: Description) -> UserTakes:
             f"needs {FEWEST_EXAMPLES}. Sort more of the doubtful ones; its README.md says how."
         )
     examples.sort(key=lambda example: example[0])
-    result = UserTakes()
+    result = UserSegments()
     for label in LABELS:
-        takes = tuple(take for mark, take in examples if mark.label == label)
-        earlier = len(takes) - round(LATER_SHARE * len(takes))
-        result += UserTakes(takes[:earlier], takes[earlier:])
+        segments = tuple(segment for mark, segment in examples if mark.label == label)
+        earlier = len(segments) - round(LATER_SHARE * len(segments))
+        result += UserSegments(segments[:earlier], segments[earlier:])
     return result
