@@ -21,7 +21,8 @@ def is_written(layer: ir.Layer) -> bool:
     Args:
         layer: One of a folded network's. A subclass may compute something else, so is not known.
     """
-    return type(layer) in WRITTEN_LAYERS
+    is_dilated = isinstance(layer, ir.Convolution) and layer.dilation != (1, 1)
+    return type(layer) in WRITTEN_LAYERS and layer.inputs_back == (1,) and not is_dilated
 
 
 def unknown_layer(layer: ir.Layer, writer: str) -> UnsupportedModelError:
@@ -49,9 +50,4 @@ def exportable_network(detector: Detector) -> ir.Network:
     features = detector.network.features
     frames = features.settings.frame_count(detector.description.window_samples)
     traced = trace_layers(detector.network.layers, (1, frames, features.settings.width))
-    return ir.Network(detector.description, _spectrum_of(features), (traced,))
-
-
-def _spectrum_of(features):  # type: ignore[no-untyped-def]
-    tables = (features.taper, features.mel, features.dct, features.mean, features.std)
-    return ir.Spectrum(features.settings, *(t if t is None else t.cpu().numpy() for t in tables))
+    return ir.Network(detector.description, ir.spectrum_of(features), (traced,))

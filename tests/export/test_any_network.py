@@ -123,6 +123,8 @@ def test_a_writer_never_passes_over_a_layer_that_it_does_not_know():
     for write in (window_graph, tflite_graph):
         with pytest.raises(UnsupportedModelError, match="does not know its Swish"):
             write(replace(network, layers=(*network.layers, last)))
+        with pytest.raises(UnsupportedModelError, match="does not know"):
+            write(ir.fold_graph(untrained("dscnn")))
 
 
 def test_the_targets_are_told_without_tensorflow_or_drawing_random_numbers(monkeypatch):

@@ -84,8 +84,8 @@ def _without_notes(graph: onnx.GraphProto) -> None:
 
 
 def _trace(layers: nn.Module, shape: ir.Shape) -> onnx.ModelProto:
-    module, image = _OneLogit(copy.deepcopy(layers)).cpu().eval(), torch.zeros(1, *shape)
     try:
+        module, image = _OneLogit(copy.deepcopy(layers)).cpu().eval(), torch.zeros(1, *shape)
         with _quiet(), torch.no_grad():
             program = torch.onnx.export(module, (image,), opset_version=TRACED_OPSET, verbose=False)
     except (torch.onnx.OnnxExporterError, RuntimeError) as error:
