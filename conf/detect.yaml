@@ -43,6 +43,16 @@ columns: null
 sensor_timezone: null
 # The text encoding of the sensor's file, if it is not recognised.
 encoding: null
+# Whether times that begin well after zero are elapsed or uptime; auto asks if both fit.
+sensor_times: auto
+# The sensor's column of times, by its heading or its number from 1, or none.
+sensor_time_column: null
+# The sensor's column of dates; none disregards any dates.
+sensor_date_column: null
+# The unit of the sensor's times, if no heading states it: s, ms, us, ns, days, hh:mm or mm:ss.
+sensor_time_unit: null
+# The sheet, section or sensor to read, where the sensor's file has several.
+sensor_section: null
 
 hydra:
   help:

@@ -34,6 +34,11 @@ ALIGNMENT_KEYS = (
     "timezone",
     "sensor_timezone",
     "encoding",
+    "sensor_times",
+    "sensor_time_column",
+    "sensor_date_column",
+    "sensor_time_unit",
+    "sensor_section",
 )
 PROGRESS_FORMAT = "{l_bar}{bar}| {n:.0f}/{total:.0f} s of audio [{elapsed}<{remaining}]"
 _SWITCH = {"true": True, "false": False}
@@ -82,7 +87,7 @@ def _motion(config: DictConfig, description: Description) -> MotionFiles | None:
     if not description.uses_motion:
         warnings.warn(f"{model} takes no motion, so motion= is unused.", DataWarning, stacklevel=1)
         return None
-    return MotionFiles(Path(config.motion), {key: config[key] for key in ALIGNMENT_KEYS})
+    return MotionFiles(Path(config.motion), {k: config[k] for k in ALIGNMENT_KEYS if k in config})
 
 
 def _nights(config: DictConfig) -> list[list[NightFile]]:

@@ -6,7 +6,7 @@ from snoreml.common.wording import duration_text
 from snoreml.runtime.audio.notes import gaps_text
 from snoreml.runtime.description import Floats
 from snoreml.runtime.levels import FAINT_DB, LEVEL_STEP_S, SILENCE_DB
-from snoreml.runtime.recording import Concern, Recording
+from snoreml.runtime.recording import Concern, Recording, Snore, typical_loudness_db
 from snoreml.runtime.spans import covered_s, total_s
 
 # A shorter clip may be one sound from end to end, and shows no room.
@@ -35,7 +35,11 @@ GATE_OPENINGS, GATE_CLOSED_SHARE, LONGEST_OPENING_S = 3, 0.2, 10.0
 # A floor is judged a minute at a time, since a fan may run for only part of the night.
 FLOOR_STEPS = round(60 / LEVEL_STEP_S)
 LOUD_FLOOR_DB, STEADY_DB, LOUD_FLOOR_SHARE = -38.0, 6.0, 0.1
+ENOUGH_SNORES, MASKED_SNORE_DB, CLEAR_SNORE_DB = 10, 5.0, 12.0
 FAINTEST_PEAK_DB = -75.0
+_FLOOR_ADVICE = (
+    "Move the microphone nearer to the sleeper and away from fans, and turn off automatic gain."
+)
 
 
 def _percent(share: float) -> str:
@@ -86,17 +90,25 @@ def _gate(levels_db: Floats) -> str | None:
     )
 
 
-def _floor(levels_db: Floats) -> str | None:
+def _floor(levels_db: Floats, snores: list[Snore]) -> str | None:
+    """The gain is unknown, so the snores that were found are the best yardstick."""
+    loudness_db = typical_loudness_db(snores)
+    if len(snores) >= ENOUGH_SNORES and loudness_db < MASKED_SNORE_DB:
+        return (
+            f"Its snores stand only {loudness_db:.0f} dB over its noise floor, which will hide "
+            f"softer ones. {_FLOOR_ADVICE}"
+        )
     minutes = np.array_split(levels_db, max(1, len(levels_db) // FLOOR_STEPS))
     shortest = len(minutes[-1])
     floors_db, middles_db = np.percentile([one[:shortest] for one in minutes], (10, 50), axis=1)
     is_loud = (floors_db > LOUD_FLOOR_DB) & (middles_db - floors_db < STEADY_DB)
+    if loudness_db >= CLEAR_SNORE_DB:
+        is_loud &= floors_db > np.percentile(levels_db, 10) + loudness_db - CLEAR_SNORE_DB
     if is_loud.mean() < LOUD_FLOOR_SHARE:
         return None
     return (
         f"Its noise floor is at {np.median(floors_db[is_loud]):.0f} dBFS for "
-        f"{_percent(is_loud.mean())} of the time, which can hide snores. Move the microphone "
-        "nearer to the sleeper and away from fans, and turn off automatic gain."
+        f"{_percent(is_loud.mean())} of the time, which can hide snores. {_FLOOR_ADVICE}"
     )
 
 
@@ -168,7 +180,7 @@ class HealthCheck:
             "noise_gate": gate,
             "clipping": self._clipping(audible_db),
             "narrow_band": self._narrow_band(file_rate),
-            "noise_floor": _floor(audible_db) if has_floor and not gate else None,
+            "noise_floor": _floor(audible_db, recording.snores) if has_floor and not gate else None,
             "too_faint": _faint(audible_db) if has_floor else None,
         }
         return [Concern(kind, message) for kind, message in messages.items() if message]

@@ -7,6 +7,7 @@ import soxr
 from snoreml.data.synthetic import sounds
 from snoreml.night.figures import Collector
 from snoreml.runtime.audio.io import read_audio
+from snoreml.runtime.events import Event
 from tests.audio_files import RATE, encode, hiss
 
 SECONDS = 64
@@ -25,11 +26,11 @@ def room():
     return 0.001 * noise / noise.std()
 
 
-def collected(audio, blocks=3):
+def collected(audio, blocks=3, events=()):
     collector = Collector(RATE)
     for block in np.array_split((np.rint(audio * 32768) / 32768).astype(np.float32), blocks):
         collector.push(block)
-    return collector.finish("night", Path("night"), [])
+    return collector.finish("night", Path("night"), events)
 
 
 def through_aac(audio):
@@ -92,3 +93,13 @@ def test_only_long_silences_are_unheard(room, blocks):
     audio[10 * RATE : 13 * RATE] = audio[20 * RATE : 40 * RATE] = 0
     night = collected(audio, blocks)
     assert (night.unheard, night.heard_s) == ([(20, 40)], SECONDS - 20)
+
+
+@pytest.mark.parametrize(
+    ("floor", "snore", "expected"), [(0.02, 0.3, []), (0.002, 0.002, ["noise_floor"])]
+)
+def test_the_floor_is_judged_against_the_snores_whatever_the_gain(floor, snore, expected):
+    is_snoring = np.arange(SECONDS * RATE) // RATE % 4 == 1
+    audio = hiss(0, SECONDS, floor) + is_snoring * hiss(1, SECONDS, snore / 2)
+    events = [Event(start_s, start_s + 1, 0.9) for start_s in range(1, SECONDS, 4)]
+    assert [concern.kind for concern in collected(audio, events=events).concerns] == expected
