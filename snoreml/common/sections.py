@@ -54,7 +54,8 @@ def _opened(
     header = max(reversed(wide), key=lambda row: (known[row.line], len(row.cells)), default=None)
     is_apart = _is_set_apart(text, before)
     is_reshaped = before is None or len(before.cells) != len(after.cells)
-    is_reshaped = is_reshaped or (before and is_value(before.cells[0]) != is_value(after.cells[0]))
+    if before and is_value(before.cells[0]) != is_value(after.cells[0]):
+        is_reshaped = True
     is_headed = header and (known[header.line] > (not is_apart) or (is_apart and titles))
     if not (is_headed or (is_apart and is_reshaped)):
         return None
@@ -63,7 +64,7 @@ def _opened(
     if header is None:
         return Section(title, Row(after.line, []))
     above = next((row for row in rows if row.line == header.line - 1), None)
-    below = [row for row in rows if row.line > header.line and not is_lone]
+    below = [row for row in text if row.line > header.line and not is_lone]
     return Section(title, header, above, below)
 
 

@@ -111,6 +111,8 @@ FORMS = {
     "a class of numbers": "start,end,target\n1.5,2.25,1\n61,62.5,0\n",
     "french": "Début (en ms);Durée;Étiquette\n1500;750;ronflement\n61000;1500;cough\n",
     "units in words": "Start in ms,Ende (Millisekunden),Klasse\n1500,2250,1\n61000,62500,0\n",
+    "a duration in seconds": "start_ms,duration,label\n1500,0.75,snore\n61000,1.5,cough\n",
+    "ids beside the words": "start,end,class,label\n1.5,2.25,0,snore\n61,62.5,1,cough\n",
     "numbered rows": "1,1.5,2.25,snore\n2,61,62.5,cough\n",
     "a score before the word": "1.5,2.25,0.93,snore\n61,62.5,0.5,cough\n",
     "the word first": "snore,1.5,2.25\ncough,61,62.5\n",

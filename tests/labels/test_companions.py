@@ -46,6 +46,12 @@ def test_each_tools_file_is_found_beside_its_recording(name, form):
     assert snores(built({"night.wav": None, name: (FORMS | BINARY_FORMS)[form]})) == SNORE
 
 
+def test_a_study_that_scores_no_snoring_is_not_taken_for_labels():
+    study = edf_annotations((0, 30, "Sleep stage W"), rate_hz=10)
+    with pytest.raises(UserError, match=r"Not read as labels: a\.edf"):
+        built({"a.wav": None, "a.edf": study})
+
+
 def test_a_study_with_a_microphone_is_a_recording_unless_it_lies_beside_one():
     study = edf_annotations((1.5, 0.75, "Snore"), rate_hz=4000, label="Mic")
     clips = built({"a.edf": study, "b.edf": study, "b.wav": None})

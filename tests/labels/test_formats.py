@@ -116,7 +116,7 @@ TWO_ANNOTATORS = label_studio_csv((1, UPLOAD, REGIONS), (2, UPLOAD, REGIONS[:1])
         ("start,end,flag\n1.5,2.25,1\n61,62.5,0", "label_column", "flag", LABELS),
         ("start,end,loudness\n1.5,2.25,3", "label_column", "none", SNORE),
         ("start,end,class,name\n1.5,2.25,0,snore\n61,62.5,1,cough", "label_column", "name", LABELS),
-        ("start,end,event,is_snore\n1.5,2.25,snore,1\n61,62.5,snore,0", "label_column", 4, LABELS),
+        ("start,end,label,is_snore\n1.5,2.25,snore,1\n61,62.5,snore,0", "label_column", 4, LABELS),
         ("start,end,type,name\n1.5,2.25,Region,snore", "label_column", "name", SNORE),
         ("night,start,end,label\na,1.5,2.25,1\nb,61,62.5,0", "file_column", "none", LABELS),
         ("when,end,label\n1.5,2.25,snore", "start_column", "when", SNORE),

@@ -7,6 +7,7 @@ import pytest
 from snoreml.common.errors import UserError
 from snoreml.data.builders.motion_simulated import build_motion_simulated, write_subject
 from snoreml.models.detector import load_detector, save_detector
+from snoreml.runtime.context import log_odds
 from snoreml.runtime.stream import ScoreStream
 from snoreml.training.fusion import fit_motion
 from tests.detectors import untrained
@@ -35,7 +36,8 @@ def fused(simulated, model="crnn", feature="magnitude"):
 )
 def test_movement_lowers_the_score_of_every_neural_model(simulated, model, feature):
     detector = fused(simulated, model, feature)
-    assert (detector.score(AUDIO, MOVING) < detector.score(AUDIO, STILL) / 2).all()
+    moving, still = (log_odds(detector.score(AUDIO, motion)) for motion in (MOVING, STILL))
+    assert (moving < still - 1).all()
     save_detector(detector, Path("saved"))
     loaded = load_detector(Path("saved"))
     assert loaded.description.uses_motion

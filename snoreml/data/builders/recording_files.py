@@ -14,6 +14,7 @@ from snoreml.common.table_layout import Row
 from snoreml.common.tables import Table, read_table
 from snoreml.common.time_columns import TimeColumn
 from snoreml.data.labels.formats import may_hold_labels
+from snoreml.data.labels.sleep_study import scores_snoring
 from snoreml.data.manifest import SPLITS
 from snoreml.runtime.audio.io import find_audio, is_hidden
 from snoreml.runtime.motion.edf import edf_contents
@@ -201,8 +202,8 @@ def _from_folder(root: Path) -> list[Recording]:
     names = [file.relative_to(root if root.is_dir() else root.parent) for file in files]
     depth = 0
     # One folder that holds them all, such as audio/, is not a person.
-    while len(tops := {name.parts[depth] for name in names}) == 1 and _CONTAINER.fullmatch(*tops):
-        if any(len(name.parts) <= depth + 1 for name in names):
+    while len(tops := {name.parts[depth] for name in names}) == 1:
+        if not _CONTAINER.fullmatch(min(tops)) or any(len(n.parts) <= depth + 1 for n in names):
             break
         depth += 1
     people = [n.parts[depth] if len(tops) > 1 and len(n.parts) > depth + 1 else "" for n in names]
@@ -231,11 +232,14 @@ def find_recordings(
             companions[audio, role] for role in ("labels", "document", "study", "unknown")
         )
         labels = recording.labels or labels_file
-        labels = labels or _one_of(audio, "labels", exports or shared or documents or studies)
+        if not labels:
+            found = exports or shared or documents or list(filter(scores_snoring, studies))
+            labels = _one_of(audio, "labels", found)
         if with_motion and not motion:
             sensors = companions[audio, "motion"] or companions[audio, "motion document"]
             motion = _one_of(audio, "motion", [f for f in sensors if f != audio] or sensors)
-        unread = tuple(file for file in (*documents, *unknown) if file not in (labels, motion))
+        others = (*documents, *unknown, *([] if labels else studies))
+        unread = tuple(file for file in others if file not in (labels, motion, audio))
         return replace(recording, labels=labels, motion=motion, unread=unread)
 
     return [completed(recording) for recording in recordings]

@@ -77,17 +77,22 @@ def _snore_rows(table: Table, column: int) -> list[bool]:
 
 
 def _named_word_column(table: Table, named: int, free: Sequence[int]) -> int:
-    """'label' settles it. Under a vaguer heading, a column that says otherwise is a rival."""
-    if table.is_named(named, ("label", "event_label")) and _is_text(table, named):
-        return named
+    """A column that also says which rows are snores, and names others, is a second reading."""
+    has_words = _is_text(table, named)
+
+    def may_be_class(column: int) -> bool:
+        if _is_text(table, column):
+            return table.is_named(column, headings.LABEL) or not has_words
+        # Beside 'label', numbers are the ids of its words, unless their heading asks about snoring.
+        is_id = has_words and "label" in table.name(named) and "snor" not in table.name(column)
+        return table.is_named(column, headings.LABEL) and not is_id
+
     rivals = [
         column
-        for column in free
-        if (table.is_named(column, headings.LABEL) or _is_text(table, column))
-        and _is_understood(table, column)
-        and _snore_rows(table, column) != _snore_rows(table, named)
-        and (table.is_named(column, headings.LABEL) or not _is_text(table, named))
-        and any(_snore_rows(table, column))
+        for column in filter(may_be_class, free)
+        if _is_understood(table, column)
+        and any(rows := _snore_rows(table, column))
+        and rows != _snore_rows(table, named)
     ]
     if rivals and _is_understood(table, named):
         raise table.undecided([named, *rivals], "the labels", "data.label_column")
@@ -183,7 +188,7 @@ def _times_by_position(table: Table, options: LabelOptions) -> Columns:
         if is_counted and len(table.sample) > 1:
             return Columns(run[1], run[2])
         is_channel = len(set(_cells(table, run[0]))) == 1 and _rises(table, run[1], run[2])
-        if is_channel or not _rises(table, run[0], run[1]):
+        if is_channel or (has_words and len(run) > 3) or not _rises(table, run[0], run[1]):
             raise UserError(
                 f"{table.path}: it has no header, and columns {run[0] + 1} to {run[-1] + 1} could "
                 "be its times in more than one way. Give their numbers in data.start_column, and "

@@ -12,7 +12,7 @@ from snoreml.data.labels.words import label_for
 
 _AUDACITY_TIME = re.compile(r"-?\d+[.,]\d{6}")
 # Sonic Visualiser writes times to the nanosecond, and every other number to six figures.
-_VISUALISER_TIME = re.compile(r"-?\d+\.\d{9}")
+_VISUALISER_TIME = re.compile(r"-?\d+[.,]\d{9}")
 _AUDITION_FORMAT = re.compile(r"(?i)de[cz]imal|décimal|.{0,30}\d ?(hz|fps)\b.{0,20}")
 _AUDITION_HEADINGS = ("name", "start", "duration", "time_format", "description")
 
@@ -33,7 +33,7 @@ def sonic_visualiser_columns(table: Table) -> Columns | None:
     rows = table.sample
 
     def is_time(column: int) -> bool:
-        return all(_VISUALISER_TIME.fullmatch(row.text(column)) for row in rows)
+        return 2 * sum(bool(_VISUALISER_TIME.fullmatch(r.text(column))) for r in rows) > len(rows)
 
     if table.header or not is_time(0):
         return None

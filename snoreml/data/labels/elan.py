@@ -29,7 +29,7 @@ FEWEST_MS = 100
 # In the order in which ELAN writes them.
 _FORMATS = {
     "clock": re.compile(r"\d{1,3}:\d\d:\d\d[.,]\d{3}"),
-    "s": re.compile(r"\d{1,9}([.,]\d{1,3})?"),
+    "s": re.compile(r"\d{1,9}([.,]\d{1,3})?(E\+?\d\d?)?"),
     "ms": re.compile(r"\d{1,12}"),
     "frames": re.compile(r"\d\d:\d\d:\d\d[:;]\d\d"),
 }

@@ -91,7 +91,7 @@ def _flat_marks(
     path: Path, line: int, counted: str, fields: Mapping[str, Any], options: LabelOptions
 ) -> Iterator[Mark]:
     """A record of JSON-MIN, or a row of CSV: one annotation, with a field for each control."""
-    chosen = [fields[options.label_column]] if options.label_column in fields else fields.values()
+    chosen = [v for name, v in fields.items() if name == options.label_column] or fields.values()
     regions = [region for value in chosen for region in _regions(value)]
     if regions or fields.get("annotation_id"):
         file = _recording(fields, options)

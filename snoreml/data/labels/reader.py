@@ -65,6 +65,7 @@ def read_marks(path: Path, **options: Any) -> list[Mark]:
 
 
 def _key_for(word: str, meaning: str) -> str:
+    word = "".join(filter(str.isprintable, word))
     return shlex.quote(f"+data.labels.{word}={meaning}") if word else "data.blank_label=snore"
 
 

@@ -82,6 +82,11 @@ def read_edf_marks(path: Path) -> list[Mark]:
         ]
 
 
+def scores_snoring(path: Path) -> bool:
+    """Most EDF+ files have annotations of other things, which do not say that nobody snores."""
+    return any(map(mentions_snoring, {mark.word for mark in read_edf_marks(path)}))
+
+
 def _is_sound(word: str, mapping: WordMapping | None) -> bool:
     # '*' is for the unknown sounds of other files, and '1' and '?' are stages of sleep here.
     is_stated = stated_label(word, mapping) is not None

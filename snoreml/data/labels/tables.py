@@ -1,11 +1,12 @@
 """Label files that are tables: a known tool's, or any with a start, an end and a word."""
 
+import re
 import statistics
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from snoreml.common.table_layout import SPACES, Row, is_missing_number
+from snoreml.common.table_layout import SPACES, Row, is_missing_number, unit_seconds
 from snoreml.common.tables import Table, read_table
 from snoreml.common.time_columns import TimeColumn, date_text
 from snoreml.data.labels import editors
@@ -26,10 +27,17 @@ class _RowReader:
         is_bare = end is not None and not table.unit(end)
         end_unit = unit or (self.start.unit if is_bare else None)
         self.end = None if end is None else TimeColumn(table, end, (), end_unit, SHORTEST_LABEL_S)
-        is_bare = columns.duration is not None and not table.unit(columns.duration)
-        is_shared = is_bare and not (self.start.counting or self.start.is_text)
-        self.duration_unit = self.start.unit if is_shared else None
+        self.duration_unit = self._duration_unit(unit)
         self.may_be_ms = not (table.header or unit) and self._has_whole_long_labels()
+
+    def _duration_unit(self, stated: str | None) -> str | None:
+        """A bare duration is in seconds, unless it is so long that it shares the start's unit."""
+        column, start = self.columns.duration, self.start
+        if column is None or self.table.unit(column) or start.counting or start.is_text:
+            return None
+        whole = [int(cell) for cell in self.table.filled(column) if re.fullmatch(r"\d{1,12}", cell)]
+        is_long = bool(whole) and statistics.median(whole) >= FEWEST_MS
+        return stated or (start.unit if is_long and (unit_seconds(start.unit) or 1) < 1 else None)
 
     def _has_whole_long_labels(self) -> bool:
         spans = [(r.text(self.columns.start), r.text(self.columns.end)) for r in self.table.sample]

@@ -45,7 +45,7 @@ def _key(word: str) -> str:
     word = unicodedata.normalize("NFKC", word).casefold().strip()
     if re.fullmatch(r"[-+]?[\d.,]+", word):
         return re.sub(r"[.,]0+$", "", word)
-    return re.sub(r"[^\w?*]|_", "", word)
+    return re.sub(r"[^\w?*]|_", "", word) or word
 
 
 _KNOWN = {_key(word): label for label, words in _WORDS.items() for word in words.split(",")}
@@ -63,7 +63,7 @@ def without_counter(word: str) -> str:
 
 def mentions_snoring(word: str) -> bool:
     return bool(
-        re.search("snor|schnarch|ronfl|ronqu|russa|snurk|snark|chrap|храп", word.casefold())
+        re.search("snor|schnarch|ronfl|ronqu|russa|snurk|snark|chrap|храп|ronco", word.casefold())
     )
 
 

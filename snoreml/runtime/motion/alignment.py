@@ -131,7 +131,8 @@ def _is_audios_day(date: str, audio: _Audio) -> bool:
 
 def _check_day(path: Path, stream: SensorStream, audio: _Audio, is_overruled: bool) -> None:
     """A date that the alignment itself did not use still has to be the audio's."""
-    dated = [] if stream.moments is None else stream.moments[stream.moments[:, 1] > 0]
+    moments = np.empty((0, 2)) if stream.moments is None else stream.moments
+    dated = moments[moments[:, 1] > 0]
     if len(dated) and audio.start and audio.start.dated and not is_overruled:
         return
     date = stream.date or ("" if _is_named_after(path, audio) else date_in_name(path.name))

@@ -273,7 +273,7 @@ def _axes(table: Table, columns: Columns, taken: Sequence[int | None]) -> list[i
 
 def _are_counts(table: Table, axes: Sequence[int], values: Doubles) -> bool:
     """Activity counts, by ActiGraph's name for them or by Philips's title."""
-    is_philips = re.search("(?i)actiware|actical", "".join(table.titles[:1]))
+    is_philips = re.search("(?i)actiware|actical", "".join(table.titles[:3]))
     return bool(is_philips or table.name(axes[0]).startswith("axis")) and not (values < 0).any()
 
 
