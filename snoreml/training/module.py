@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import torch
 from lightning import LightningModule
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
-from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
+from torch.optim.swa_utils import AveragedModel
 from torch.utils.data import DataLoader, Subset
 
 from snoreml.common.errors import UserError
@@ -33,6 +34,11 @@ def has_fast_bfloat16(device: torch.device) -> bool:
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return device.type == "cpu" and bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
+
+
+def _moved_average(decay: float, average: Tensor, newest: Tensor, _: Any) -> Tensor:
+    """torch's own is a closure, which cannot be sent to another training process."""
+    return average.lerp(newest, 1 - decay) if average.is_floating_point() else newest
 
 
 class DetectorModule(LightningModule):
@@ -67,7 +73,7 @@ class DetectorModule(LightningModule):
         if settings.average_share is not None:
             decay = max(0.0, 1 - AVERAGE_EVERY_STEPS / max(1, settings.average_share * self.steps))
             self.average = AveragedModel(
-                network.layers, multi_avg_fn=get_ema_multi_avg_fn(decay), use_buffers=True
+                network.layers, avg_fn=partial(_moved_average, decay), use_buffers=True
             ).requires_grad_(False)
         self._is_level_blind = settings.level_blind and level_blind_kernels(network) is not None
         self._best: dict[str, Any] = {"merit": -math.inf, "weights": None}
@@ -129,10 +135,8 @@ class DetectorModule(LightningModule):
         torch.manual_seed(int(key.generate_state(1)[0]))
         features = self._features(batch.inputs)
         in_bfloat16 = settings.mixed_precision and has_fast_bfloat16(self.device)
-        with (
-            inputs_of(layer, settings.dropout) if layer else nullcontext([]) as embeddings,
-            torch.autocast(self.device.type, torch.bfloat16, in_bfloat16),
-        ):
+        watching: Any = inputs_of(layer, settings.dropout) if layer else nullcontext([])
+        with watching as embeddings, torch.autocast(self.device.type, torch.bfloat16, in_bfloat16):
             logits = self.network.layers(features).float().flatten()
         loss = binary_cross_entropy_with_logits(logits, batch.target)
         if self.projection_head and batch.embedding is not None:

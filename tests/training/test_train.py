@@ -69,7 +69,7 @@ def test_audio_is_logged_when_asked_for(snoreml, runs_named):
 
 def test_a_failed_run_is_marked_and_cannot_be_used(snoreml, runs_named):
     printed = snoreml(*RNN, "+fit.source_weights.demo=0", "name=starved", status=2)
-    assert "no 'other' windows to train on" in printed
+    assert "no 'snore' windows to train on" in printed
     assert runs_named("starved")[0].info.status == "FAILED"
     assert "is FAILED" in snoreml("evaluate", "run=starved", status=2)
 
@@ -79,9 +79,9 @@ def test_a_failed_run_is_marked_and_cannot_be_used(snoreml, runs_named):
     [
         ("model.cell=tanh", "Choose from: gru, lstm"),
         ("model.units=many", "model=rnn cannot be built"),
-        ("fit.optimiser=sgd", "Choose from: adamw, rmsprop"),
+        ("fit.optimiser=sgd", "Choose from: muon, adamw, rmsprop"),
         ("fit.batch_size=0", "fit.batch_size is 0"),
-        ("+fit.epochs=3", "unexpected keyword argument 'epochs'"),
+        ("+fit.epochs=3", "key of fit: 'epochs'"),
         ("augment.room_share=2", "augment.room_share is 2"),
         ("trainer.accelerator=abacus", "trainer: "),
         ("seed=-1", "seed is -1"),
