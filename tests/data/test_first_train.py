@@ -94,13 +94,13 @@ def serve_esc50(server, corpora):
     server.url(url.removeprefix("https://"), zipped(files, Path(url).stem))
 
 
-def serve_corpus(server, name):
+def serve_corpus(server, name, archives):
     """Part of a corpus at its own addresses, rehashed since local copies may be re-encoded."""
     by_commit, index = defaultdict(list), []
     for row, file in survey(name).present:
         by_commit[RAW_ADDRESS.fullmatch(row["url"]).group(1, 2)].append((row, file))
     for (repository, commit), present in by_commit.items():
-        files = {}
+        files = archives[repository, commit]  # two corpora may share one
         for row, file in sorted(present, key=lambda p: p[0]["sha256"])[:FILES_A_REPOSITORY]:
             files[unquote(RAW_ADDRESS.fullmatch(row["url"])[3])] = content = file.read_bytes()
             server.url(row["url"].removeprefix("https://"), content)
@@ -117,8 +117,9 @@ def test_make_train_reaches_the_real_corpora_past_a_limit_and_a_dead_file(
     server, corpora, monkeypatch
 ):
     serve_esc50(server, corpora)
-    for name in set(PUBLIC_CORPORA) - {"esc50"}:
-        serve_corpus(server, name)
+    archives = defaultdict(dict)
+    for name in sorted(set(PUBLIC_CORPORA) - {"esc50"}):
+        serve_corpus(server, name, archives)
     dead = next(path for path in server.files if "/coswara/" in path)
     del server.files[dead]
     server.faults = [429, 429, *[None] * 8, 429]
