@@ -1,14 +1,18 @@
-"""The commands of the README and the data manuals, as written, with shorter training."""
+"""The commands of the README and the manuals, as written, with shorter training."""
 
+import json
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from snoreml.cli import VERBS
-from snoreml.runtime.audio.io import write_wav
+from snoreml.runtime.audio.io import read_audio, write_wav
+from snoreml.runtime.listener.nights import read_nights
 from tests.audio_files import RATE, encode, hiss, snoring
 from tests.training.small import FIT
 
@@ -24,6 +28,8 @@ def commands(page):
             words = words[2:]
         if words[:1] in (["snoreml"], ["make"]) and words[1] in VERBS:
             yield words[1:]
+        elif words[:1] == ["python"]:
+            yield words
 
 
 def shortened(command):
@@ -61,6 +67,20 @@ def test_the_commands_run(snoreml, page):
     for command in found:
         printed = snoreml(*shortened(command))
         assert command[0] != "train" or "Logged run" in printed
+
+
+def test_the_tutorial_leads_from_a_recording_to_a_listening_bundle(snoreml):
+    write_wav(Path("night.wav"), read_audio("night.m4a", RATE), RATE)
+    for command in commands("docs/tutorial.md"):
+        if command[0] == "python":
+            subprocess.run([sys.executable, *command[1:]], check=True, stdin=subprocess.DEVNULL)
+        else:
+            snoreml(*command)
+    detected = json.loads(Path("results-sam/summary.json").read_text("utf-8"))
+    (night,), problems = read_nights(Path("nights"))
+    assert (night.snores, problems) == (detected["snores"], [])
+    for path in ("sam-android/build.gradle.kts", "sam-esp32/arduino/SnoreML.zip"):
+        assert Path(path).is_file()
 
 
 @pytest.mark.parametrize(
