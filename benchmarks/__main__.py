@@ -3,7 +3,10 @@
 import subprocess
 import sys
 
-NAMES = ("peer", "mcu", "speed", "classical", "scaling", "night_parity", "finetune")
+NAMES = (
+    *("peer", "finetune", "training", "two_machines", "mcu", "arm64", "slim", "tiling"),
+    *("speed", "night_parity", "review", "tables", "scaling", "classical"),
+)
 
 
 def main(names: list[str]) -> int:

@@ -154,10 +154,7 @@ def main() -> None:
         rows = [ROWS[name](bench) for name in options.rows]
     subject = f"{options.cores} cores, whole process, `{options.run}`"
     print(markdown_table([subject, "`detect`", "Beside it", "Ratio", "By CPU time"], rows))
-    print(
-        "\nThe audio is generated. Targets for the ratio: M4A at most 1.0, and ideally 0.7; WAV at "
-        "most 1.0 of the release, and ideally 0.5. Memory is to stay flat, under 300 MB."
-    )
+    print("\nThe audio is generated. A ratio is ours over theirs, so less is better.")
 
 
 if __name__ == "__main__":
