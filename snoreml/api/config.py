@@ -23,7 +23,7 @@ from snoreml.common.overrides import overrides_as_typed, quote_text_override, va
 def own_hydra() -> Iterator[None]:
     """Hydra keeps its search path, version and job name in singletons, which are put back."""
     kinds = (GlobalHydra, JobRuntime, VersionBase)
-    callers = {
+    callers: dict[type, Singleton] = {
         kind: Singleton._instances.pop(kind) for kind in kinds if kind in Singleton._instances
     }
     try:

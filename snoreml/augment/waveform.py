@@ -131,5 +131,5 @@ class Augmenter:
         if rng.random() < self.augment.noise_share:
             noise = np.roll(self._noise[rng.integers(NOISE_BANK_WINDOWS)], rng.integers(self._rate))
             level = gain(rng.uniform(*self.augment.noise_dbfs))
-            audio = audio + np.resize(noise, len(audio)) * level
+            return np.asarray(audio + np.resize(noise, len(audio)) * level, np.float32)
         return np.asarray(audio, np.float32)

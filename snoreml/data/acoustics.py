@@ -44,7 +44,7 @@ def random_room(rng: Generator, sample_rate: int, measured: Sequence[Floats] = (
         measured: Real responses, to take at times in place of a generated one.
     """
     if measured and rng.random() < MEASURED_ROOM_SHARE:
-        return measured[rng.integers(len(measured))]
+        return measured[int(rng.integers(len(measured)))]
     return room_response(rng, sample_rate)
 
 

@@ -64,7 +64,8 @@ class EvaluationSettings:
         for name in known.keys() & {"noise_snr_db", "bedroom_levels_db"}:
             if not isinstance(known[name], list | tuple):
                 known[name] = [] if known[name] is None else [known[name]]
-        return cls(**known | {"output": str(known["output"]) if known.get("output") else None})
+        known["output"] = str(known["output"]) if known.get("output") else None
+        return cls(**known)
 
 
 @dataclass(frozen=True)

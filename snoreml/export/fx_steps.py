@@ -84,7 +84,7 @@ class _Tracer(fx.Tracer):
 
 
 def _padding_layer(_: Tensor, pad: Any, mode: str = "constant", value: Any = None) -> Any:
-    return nn.ZeroPad2d(tuple(pad)) if mode == "constant" and not value else None  # type: ignore[arg-type]
+    return nn.ZeroPad2d(tuple(pad)) if mode == "constant" and not value else None
 
 
 def _layer_for_call(name: str, args: Any, kwargs: Any) -> Any:
@@ -167,7 +167,9 @@ class _Recorder(fx.Interpreter):
         axes = tuple(np.atleast_1d(axes))
         extents = [int(np.ptp(axis, axes).max()) + 1 for axis in view.coordinates()]
         shape = tuple(size // extent for size, extent in zip(view.shape, extents, strict=True))
-        is_whole = all(extent in (1, size) for size, extent in zip(view.shape, extents, strict=True))
+        is_whole = all(
+            extent in (1, size) for size, extent in zip(view.shape, extents, strict=True)
+        )
         if extents[0] > 1 or not is_whole or math.prod(shape) != result.numel():
             raise self._refusal("runs over other axes than frames and bands")
         return self._add(REDUCTIONS[name](tuple(extents[1:])), [view], shape, result.shape)

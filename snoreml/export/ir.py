@@ -185,7 +185,8 @@ def _padded(shapes: dict[str, Any], before: Pair, after: Pair) -> tuple[Pad, dic
     """A Pad, and the shapes of the layer that follows it."""
     channels, *size = shapes["input_shape"]
     padded = (channels, *np.sum([size, before, after], axis=0).tolist())
-    pad = Pad(**shapes | {"output_shape": padded}, before=before, after=after)
+    own: dict[str, Any] = shapes | {"output_shape": padded}
+    pad = Pad(**own, before=before, after=after)
     return pad, shapes | {"input_shape": padded}
 
 
@@ -193,7 +194,8 @@ def _convolution(step: Step, shapes: dict[str, Any]) -> list[Layer]:
     module: Any = step.module
     if module.padding_mode != "zeros":
         raise _unsupported(step, "pads other than with zeros")
-    fields = _weights(module) | {"groups": module.groups, "stride": _pair(module.stride, module)}
+    fields = _weights(module)
+    fields.update(groups=module.groups, stride=_pair(module.stride, module))
     if type(module) is nn.Conv1d:
         shape = (module.out_channels, -1, step.input_shape[2], *module.kernel_size)
         fields["weight"] = np.ascontiguousarray(fields["weight"].reshape(shape).swapaxes(2, 3))

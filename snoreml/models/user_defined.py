@@ -71,8 +71,10 @@ def supply(settings: dict[str, Any], model: nn.Module | Detector) -> None:
 
 def _design(model: nn.Module | Detector, settings: dict[str, Any]) -> str:
     """Differs when a notebook's class has been edited."""
-    parts = list(model.modules()) if isinstance(model, nn.Module) else [model]
-    methods = (getattr(type(part), "forward", None) or type(part).score for part in parts)
+    if isinstance(model, nn.Module):
+        methods: list[Any] = [type(part).forward for part in model.modules()]
+    else:
+        methods = [type(model).score]
     codes = [method.__code__ for method in methods if hasattr(method, "__code__")]
     numbers = [[one for one in code.co_consts if type(one) in (int, float)] for code in codes]
     steps = [(code.co_code.hex(), code.co_names) for code in codes]

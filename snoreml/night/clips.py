@@ -40,7 +40,7 @@ def playable_snores(recording: Recording, count: int) -> list[tuple[Snore, str]]
     """Each snore with a `data:` URL of its sound. This decodes the recording a second time."""
     if count < 1 or not recording.snores:
         return []
-    chosen, playable = _chosen(recording.snores, count), []
+    chosen, playable = _chosen(recording.snores, count), list[tuple[Snore, str]]()
     for part in recording.files:
         snores = [one for one in chosen if 0 <= one.start_s - part.offset_s < part.duration_s]
         spans_s = [_span(snore, part.offset_s) for snore in snores]

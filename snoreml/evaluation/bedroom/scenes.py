@@ -155,7 +155,7 @@ class Composer:
         track, spans, group = self._track(plan)
         rng, rate = self._rng("room", room_kind, room_index), self.sample_rate
         if self._rooms and rng.random() < 0.5:
-            response = load_audio(self._rooms[rng.integers(len(self._rooms))], rate)
+            response = load_audio(self._rooms[int(rng.integers(len(self._rooms)))], rate)
         else:
             response = room_response(rng, rate)
         heard = convolved(track, response)

@@ -58,7 +58,7 @@ def once(
 ) -> tuple[Floats, list[Span]]:
     """One of the sounds, anywhere."""
     track = np.zeros(round(duration_s * sample_rate), np.float32)
-    sound = _varied(sounds[rng.integers(len(sounds))], rng, sample_rate)
+    sound = _varied(sounds[int(rng.integers(len(sounds)))], rng, sample_rate)
     start_s = rng.uniform(0, max(0, duration_s - len(sound) / sample_rate - MIN_PAUSE_S))
     return track, [_place(track, sound, start_s, sample_rate)]
 

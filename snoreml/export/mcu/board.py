@@ -39,8 +39,9 @@ class Board:
                 f"The board is {settings!r}. Choose one with board=NAME, as in board=nrf52840, or "
                 f"change one of its keys, as in board.ram_bytes=131072: {', '.join(names)}."
             )
+        named = {"emulated_on": list(CORES), "tflite_kernels": list(SCRATCH_RULES)}
         for name, value in settings.items():
-            choices = {"emulated_on": CORES, "tflite_kernels": SCRATCH_RULES}.get(name)
+            choices = named.get(name)
             if choices and str(value) not in choices:
                 raise unknown_choice(f"board.{name}", value, choices)
             if name == "fixed_point" and not isinstance(value, bool):

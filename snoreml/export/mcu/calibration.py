@@ -106,7 +106,7 @@ def _short(values: Sequence[float] | Tensor) -> list[float]:
 def measure_ranges(detector: Detector, windows: Floats, audio: str) -> Ranges:
     """`windows` is [windows, window_samples] of training audio, which `audio` names in words."""
     stages = plan_stages(fold_graph(detector))
-    _check_stages(detector, stages, np.float32(windows[:CHECKED_WINDOWS]))
+    _check_stages(detector, stages, np.asarray(windows[:CHECKED_WINDOWS], np.float32))
     # One entry a batch, for the features and then for each stage's output.
     lows, highs, means = ([[] for _ in range(len(stages) + 1)] for _ in range(3))  # type: ignore[var-annotated]
     for batch in _batches(windows):

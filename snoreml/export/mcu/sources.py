@@ -241,8 +241,8 @@ def write_library(
             copy = folder / source.relative_to(FIXED_FILES)
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(source, copy)
-    source = GENERATED + _notes_comment(notes) + _model_source(network, stages, schedule)
-    (folder / "snore_model.c").write_text(source)
+    text = GENERATED + _notes_comment(notes) + _model_source(network, stages, schedule)
+    (folder / "snore_model.c").write_text(text, "utf-8")
     (folder / "snore_model.h").write_text(_model_header(network, stages, schedule, fixed_point))
 
 

@@ -102,7 +102,7 @@ def _test_split(
     if not library or not (figures := precision_lost(detector, library, samples.test_clips)):
         return {}
     if figures["ap_lost"] > MOST_AP_LOST:
-        clips = count_text(figures["clips"], "test clip")
+        clips = count_text(int(figures["clips"]), "test clip")
         message = f"int8 loses {figures['ap_lost']:.3f} AP on {clips}."
         warnings.warn(message, DataWarning, stacklevel=1)
     return {"test_split": figures}

@@ -179,7 +179,8 @@ def linked_sizes(
 def build_image(bundle: Path, scratch: Path, *flags: str, core: Core = _CORTEX_M4) -> Path:
     examples = bundle / "examples"
     script, *sources = (examples / "qemu" / name for name in core.image_files)
-    more = (examples / "wav.c", *sources, *core.library_flags, "-T", script, *flags)
+    more: list[str | Path] = [examples / "wav.c", *sources, *core.library_flags]
+    more += ["-T", script, *flags]
     return compile_library(core.compiler, bundle, scratch / "qemu.elf", *more)
 
 

@@ -132,7 +132,8 @@ class TfliteGraph:
         model = schema.ModelT.InitFromPackedBuf(content)
         (graph,) = model.subgraphs
         # An input that is left out has the index -1.
-        placed = {(graph.inputs[0], None): given.index, (-1, None): -1}
+        placed: dict[tuple[int, int | None], int] = {(-1, None): -1}
+        placed[graph.inputs[0], None] = given.index
 
         def place(index: int, weight_axis: int | None = None) -> int:
             if model.buffers[graph.tensors[index].buffer].data is None:

@@ -236,7 +236,7 @@ def _pad(x: Tensor, pads: Any, value: Any = None, axes: Any = None, mode: str = 
         before, after = np.maximum(-margins[axis], 0)
         kept = np.arange(before, x.shape[axis] - after)
         if mode not in PAD_MODES:
-            kept = np.pad(kept, np.maximum(margins[axis], 0), mode)
+            kept = np.pad(kept, np.maximum(margins[axis], 0), "wrap" if mode == "wrap" else "edge")
         x = tf.gather(x, kept, axis=int(axis))
     return _pad(x, np.maximum(margins, 0).T, value, None, mode) if mode in PAD_MODES else x
 
@@ -305,7 +305,8 @@ def _lstm_step(fresh: Tensor, held: Tensor, state: list[Tensor]) -> list[Tensor]
 def _recurrent(step: Callable[..., Any], state_count: int, x: Tensor, *rest: Any, **_: Any) -> Any:
     """Unrolled, since MediaPipe takes one subgraph and so no loop."""
     # x is [frames, batch, inputs], and the other arrays have a row for each direction.
-    weights, state_weights, biases, _lengths, *initial = (*rest, *[None] * 4)
+    given: list[Any] = [*rest, *[None] * 4]
+    weights, state_weights, biases, _lengths, *initial = given
     frames, units = range(x.shape[0]), state_weights.shape[2]
     sequences, finals = [], []
     for side in range(weights.shape[0]):

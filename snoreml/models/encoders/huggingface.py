@@ -63,7 +63,7 @@ class HuggingFaceEncoder(Encoder):
     def sample_rate(self) -> int:  # type: ignore[override]
         return int(self._parts[0].sampling_rate)
 
-    window_samples = sample_rate  # type: ignore[assignment]
+    window_samples = sample_rate
 
     @cached_property
     def identity(self) -> str:

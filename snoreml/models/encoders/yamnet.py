@@ -58,4 +58,4 @@ class YamnetEncoder(Encoder):
         # Roots and unit length keep a few strong units from ruling the rest.
         roots = np.sqrt(values[:, 1:])
         lengths = np.linalg.norm(roots, axis=1, keepdims=True).clip(1e-6)
-        return Encoding(values[:, 0] / 256, roots / lengths)
+        return Encoding(np.asarray(values[:, 0] / 256, np.float32), roots / lengths)

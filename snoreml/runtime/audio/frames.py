@@ -96,7 +96,7 @@ class _Queue:
     def drain(self) -> Iterator[Chunk]:
         if not self.fifo.samples:
             return
-        frame = self.fifo.read()
+        frame: Any = self.fifo.read()
         if frame.format.name == "fltp" and self.channels <= 2:
             planes = [np.frombuffer(plane, np.float32, frame.samples) for plane in frame.planes]
             yield self.rate, planes[0][:, None] if self.channels == 1 else np.array(planes).T

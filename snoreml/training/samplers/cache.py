@@ -81,7 +81,7 @@ def _versions(
     """Audio and speeds. The first version keeps its own speed, room and microphone."""
 
     def background(sample_count: int) -> Floats:
-        audio = others[rng.integers(len(others))].audio
+        audio = others[int(rng.integers(len(others)))].audio
         return np.resize(audio[rng.integers(len(audio) // 2 + 1) :], sample_count)
 
     versions = [(segment.audio, 1.0)]
@@ -194,11 +194,14 @@ def build_cache(
             is_floor.append(bool(is_steady) and not segment.is_snore and duration_s >= FLOOR_S)
     frame_count = torch.tensor([len(spectrogram) for spectrogram in spectrograms])
     version_count = torch.tensor(counts)
+    frames_per_s, powers, loudest = torch.tensor(by_version, dtype=torch.float32).T.contiguous()
     return SpectrogramCache(
         torch.cat(spectrograms),
         frame_count.cumsum(0) - frame_count,
         frame_count,
-        *torch.tensor(by_version, dtype=torch.float32).T.contiguous(),
+        frames_per_s,
+        powers,
+        loudest,
         first_version=version_count.cumsum(0) - version_count,
         version_count=version_count,
         is_floor=torch.tensor(is_floor),
