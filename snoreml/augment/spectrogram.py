@@ -13,6 +13,7 @@ from snoreml.data.acoustics import Microphones
 
 # The mean rise of a snore's clearest bands at which it begins to be heard, and is plainly heard.
 AUDIBLE_DB, CLEAR_BAND_SHARE = (0.7, 2.5), 0.2
+FLOOR_FRAMES = 12
 
 Extent = Annotated[float, Limits(0, 60)]
 
@@ -53,6 +54,8 @@ class Mixing(Settings):
     # Across a room: over a real steady sound, which its loudest half second exceeds by this.
     faint_share: Share = 0.0
     faint_level_db: DecibelRange = (-2, 20)
+    # Other sounds lie this much higher. Above 0, a sound too faint to name leans towards a snore.
+    faint_other_db: Extent = 0.0
     # A snore's target falls to 0 as other sound buries it.
     follow_audibility: bool = False
     # What phones do: spectral subtraction, a noise gate, and sampling at 4 kHz.
@@ -69,6 +72,14 @@ class Mixing(Settings):
         kept = {name: vars(self)[name] for name in ("snore_share", "pause_share", "hard_share")}
         off = {name: 0 for name, value in vars(Mixing()).items() if isinstance(value, float)}
         return Mixing.of({**off, **kept, "level_db": (-30, 15)})
+
+
+def floor_of(mel_power: Tensor) -> Tensor:
+    """Each band's quietest stretch in each window of `mel_power`, [batch, 1, bands]."""
+    count, frames, bands = mel_power.shape
+    size = min(FLOOR_FRAMES, frames)
+    stretches = mel_power[:, : frames - frames % size].reshape(count, -1, size, bands)
+    return stretches.mean(2).amin(1, keepdim=True)
 
 
 class SpectrogramAugmenter:
@@ -125,8 +136,7 @@ class SpectrogramAugmenter:
         mixing = self.mixing
         if len(rows := (self.uniform(len(mix))[:, 0] < mixing.denoise_share).nonzero()[:, 0]):
             part, count = mix[rows], len(rows)
-            floor = avg_pool1d(part.transpose(1, 2), min(12, part.shape[1]), 4).amin(2)[:, None]
-            kept = 1 - self.uniform(count, 1, 4)[:, None] * floor / (part + 1e-20)
+            kept = 1 - self.uniform(count, 1, 4)[:, None] * floor_of(part) / (part + 1e-20)
             least = 10 ** self.uniform(count, -1.3, -0.4)[:, None]
             mix[rows] = part * kept.maximum(least).square()
         if len(rows := (self.uniform(len(mix))[:, 0] < mixing.gate_share).nonzero()[:, 0]):
@@ -157,7 +167,10 @@ def audibility(sound: Tensor, masker: Tensor, near_centre: Tensor) -> Tensor:
         masker: That of all the rest.
         near_centre: The frames to listen to, [batch, frames].
     """
-    weights = near_centre.float()[:, None]
-    rise_db = 10 * torch.log10(1 + (weights @ sound) / (weights @ masker + 1e-20))[:, 0]
+    # The recording's own steady noise is no part of the snore, and masks it too.
+    own_floor = floor_of(sound)
+    weights = near_centre.float()[:, None] / near_centre.sum(1).clamp_min(1)[:, None, None]
+    excess = (weights @ sound - own_floor).clamp_min(0)
+    rise_db = 10 * torch.log10(1 + excess / (weights @ masker + own_floor + 1e-20))[:, 0]
     clearest = rise_db.topk(max(1, round(CLEAR_BAND_SHARE * rise_db.shape[1]))).values.mean(1)
     return ((clearest - AUDIBLE_DB[0]) / (AUDIBLE_DB[1] - AUDIBLE_DB[0])).clamp(0, 1)

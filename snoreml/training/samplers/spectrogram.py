@@ -15,6 +15,7 @@ from snoreml.training.samplers.sampler import Batch, BatchSampler
 from snoreml.training.samplers.segments import steady_noise
 
 NOISE_COUNT = 96
+CENTRE_S = 0.3
 NOISE_COLOURS = Microphones(3, 0, 0)
 
 
@@ -150,9 +151,16 @@ class SpectrogramSampler(BatchSampler):
         offset = columns - (kept_frames / 2 + jitter)
         sound, level = self._cut_out(frame, offset)
         sound = augmenter.swelling(augmenter.shifted(sound), role == Role.OTHER, offset)
+        near_centre = offset.abs() < CENTRE_S * self._frames_per_s
+        if mixing.faint_share:
+            # A snoring clip's loudest sound may be speech or a bump, far above its snores.
+            heard = sound @ (augmenter.band_hz > LEVEL_MIN_HZ).float()
+            own = (heard * near_centre).sum(1) / near_centre.sum(1).clamp_min(1)
+            level = level.minimum(2 * own[:, None, None]).where(role[:, None] == Role.SNORE, level)
+        level = level / 10 ** ((role == Role.OTHER)[:, None] * mixing.faint_other_db / 10)
         masker, target = self._masker(offset, level), bank.target[frame]
         if mixing.follow_audibility:
-            target *= audibility(sound, masker, offset.abs() < 0.3 * self._frames_per_s)
+            target *= audibility(sound, masker, near_centre)
         mix = augmenter.recorded(sound + masker).mul_((columns < kept_frames)[:, :, None])
         return Batch(mix, target, bank.teacher[frame] if self.teacher_axes else None, frame)
 
