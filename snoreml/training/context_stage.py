@@ -1,7 +1,7 @@
 """Fit the context stage of runtime/context.py, on a trained model's scores in composed bedrooms."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,13 +14,15 @@ from torch.nn.utils.rnn import pad_sequence
 from tqdm import trange
 
 from snoreml.common.errors import UserError
-from snoreml.data.manifest import Manifest
+from snoreml.data.cache import load_clip
+from snoreml.data.manifest import Clip, Manifest
 from snoreml.evaluation.bedroom.kinds import QUIET, SNORING
 from snoreml.evaluation.bedroom.protocol import ScoredScene, score_scene
 from snoreml.evaluation.bedroom.scenes import SCENE_S, Composer, ScenePlan
 from snoreml.models.detector import Detector
 from snoreml.runtime import context
 from snoreml.runtime.description import Description
+from snoreml.training.finetune.errors import recognised_snores
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +67,16 @@ def random_plans(index: int, kinds: Sequence[str], rng: Generator) -> list[Scene
     return choices[rng.choice(len(choices), p=[share for share, _ in choices])][1]
 
 
+def _with_recognised_snores(clips: Sequence[Clip], detector: Detector) -> Iterator[Clip]:
+    """A snoring clip's loud parts may be speech, and the stage must not learn to lift that."""
+    rate = detector.description.sample_rate
+    for clip in clips:
+        if not clip.is_snore or clip.events is not None:
+            yield clip
+        elif events := recognised_snores(clip, load_clip(clip, rate), detector):
+            yield replace(clip, events=events)
+
+
 def scored_scenes(
     detector: Detector, manifest: Manifest, count: int, seed: int
 ) -> list[ScoredScene]:
@@ -78,11 +90,13 @@ def scored_scenes(
     """
     scored, rng = [], np.random.default_rng([SEED, seed])
     for split in ("train", "val"):
-        composer = Composer.of_split(manifest, split, detector.description.sample_rate, SEED + seed)
+        clips = tuple(_with_recognised_snores(manifest.split(split), detector))
+        rate = detector.description.sample_rate
+        composer = Composer.of_split(replace(manifest, clips=clips), split, rate, SEED + seed)
         if not (composer.sources.snorers and composer.kinds):
             raise UserError(
-                f"fit.context_scenes: the {split} split of data={manifest.name} needs both snoring "
-                "and other sounds. Add them, or give fit.context_scenes=0."
+                f"fit.context_scenes: the {split} split of data={manifest.name} needs other "
+                "sounds, and snores that the model finds. Add them, or give fit.context_scenes=0."
             )
         for index in trange(-(-count // 2), desc="Scenes", leave=False, disable=None):
             plans = random_plans(index, composer.kinds, rng)
