@@ -48,7 +48,7 @@ def with_released_targets(config: Any) -> Any:
     copy = {key: with_released_targets(value) for key, value in config.items()}
     if isinstance(copy.get("_target_"), str):
         copy["_target_"] = _translated(copy["_target_"], _EARLIER)
-        copy = {k: v for k, v in copy.items() if v is not None or k not in ADDED_KEYS}
+        copy = {k: v for k, v in copy.items() if k not in ADDED_KEYS or v != ADDED_KEYS[k]}
     return copy
 
 

@@ -4,8 +4,15 @@ Both sides are relative to `snoreml`. A name is written `module:name`, and an em
 leads to "".
 """
 
-# Keys that a `_target_` gained later. Left at null, they are no part of a resume key.
-ADDED_KEYS = ("augment", "teachers")
+# Keys that a `_target_` gained later. Left at these defaults, they are no part of a resume key.
+ADDED_KEYS = {
+    **dict.fromkeys(("augment", "teachers", "blank_label", "sheet", "time_unit")),
+    **dict.fromkeys(f"{name}_column" for name in ("start", "end", "duration", "file", "date")),
+    **dict.fromkeys(
+        f"sensor_{name}" for name in ("time_column", "date_column", "time_unit", "section")
+    ),
+    "sensor_times": "auto",
+}
 
 MOVES = {
     "commands.datasets": "api.datasets",

@@ -12,19 +12,41 @@ from snoreml.api.config import Command
 from snoreml.api.datasets import build_manifest
 from snoreml.api.recipes import build_recipe, generated_banner, hook, recorded
 from snoreml.common.errors import UserError, unknown_choice
+from snoreml.data.fingerprint import digest_of
 from snoreml.data.manifest import Manifest
 from snoreml.export.targets import describe_targets
 from snoreml.models.detector import Detector
-from snoreml.training import pipeline
+from snoreml.training import pipeline, resume
 from snoreml.training.pipeline import Outcome
 from snoreml.training.recipe import Recipe
 
 log = logging.getLogger(__name__)
 
+# The fit that each network had by default in the first release.
+FIRST_FITS = {"cnn_mfcc": "windows", "rnn": "windows", "crnn": "windows", "snorenet": "mixtures"}
+
 
 def _resolved(config: DictConfig) -> dict[str, Any]:
     settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     return dict(settings)
+
+
+def _first_release_settings(
+    command: Command, settings: Mapping[str, Any], manifest: Manifest
+) -> dict[str, Any] | None:
+    """What the same command meant to the first release, if that left it half finished."""
+    fit = FIRST_FITS.get(settings["model"]["name"])
+    if not (fit and settings["resume"]) or command.sets("fit"):
+        return None
+    try:
+        earlier = _resolved(command.with_overrides(f"fit={fit}").compose())
+    except UserError:  # it sets a key that is new
+        return None
+    key = digest_of([pipeline.recipe_key(recorded(earlier), manifest), settings["name"]])
+    if not resume.left_by_first_release(key):
+        return None
+    log.info("An earlier release began this training, so it carries on with fit=%s.", fit)
+    return earlier
 
 
 def train_from(settings: Mapping[str, Any], recipe: Recipe, manifest: Manifest) -> Outcome:
@@ -91,6 +113,8 @@ def train_run(
         )
     recipe = build_recipe(settings)
     manifest = build_manifest(config.data)
+    if command and (earlier := _first_release_settings(command, settings, manifest)):
+        settings, recipe = earlier, build_recipe(earlier)
     recipe = replace(recipe, callbacks=(*recipe.callbacks, *callbacks), detector=detector)
     if pipeline.is_further_node(recipe):
         pipeline.assist(recipe, manifest, recorded(settings), settings["name"])
