@@ -18,8 +18,10 @@ from pathlib import Path
 
 from playwright.sync_api import Page, sync_playwright
 
+from benchmarks.classical import snoring
+from benchmarks.long_m4a import write_repeated_m4a
 from benchmarks.processes import measured
-from benchmarks.speed import write_m4a_night
+from benchmarks.speed import M4A_RATE
 from snoreml.evaluation.tables import markdown_table
 
 
@@ -60,7 +62,7 @@ def main() -> None:
         sys.exit("error: this benchmark needs Chromium on PATH.")
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
         folder = Path(scratch)
-        write_m4a_night(folder / "night.m4a", round(hours * 60))
+        write_repeated_m4a(folder / "night.m4a", snoring(60, M4A_RATE), M4A_RATE, round(hours * 60))
         measured(4, "snoreml", "detect", "input=night.m4a", "output=results", folder=folder)
         finds = len((folder / "results" / "events.csv").read_text().splitlines()) - 1
         page = playwright.chromium.launch(executable_path=chromium).new_page()

@@ -18,7 +18,6 @@ from snoreml.cli import main as snoreml
 from snoreml.runtime.audio.io import write_wav
 
 LABELS = 2_100_000
-TARGET_S = 3.0
 LABEL_FILES = {
     "Audacity": ("night.txt", "", "{0}.000000\t{0}.500000\tsnore\n", ""),
     "CSV": ("night.csv", "start,end,label\n", "{0},{0}.5,snore\n", ""),
@@ -59,7 +58,7 @@ def child(job: str, path: str) -> int:
 
 
 def refusals(folder: Path) -> None:
-    print(f"`snoreml data` on {LABELS:,} labels, whole process. The target is {TARGET_S:g} s.\n")
+    print(f"`snoreml data` on {LABELS:,} labels, whole process.\n")
     print("| Format | File | Refused after | CPU | Peak memory |\n|---|---|---|---|---|")
     write_wav(folder / "night.wav", np.zeros(16_000, np.float32), 16_000)
     for title, (name, head, row, tail) in LABEL_FILES.items():
