@@ -19,23 +19,28 @@ augment:
 
 fit:
   start_from: pretrained-1
-  steps: 14000
+  steps: 15000
   max_passes: null
-  learning_rate: 0.004
+  learning_rate: 0.002
   versions: 6
-  validations: 5
+  validations: 3
   select_by: bedroom
   average_share: 0.15
   harsh_sounds: 600
   source_weights: {khan: 0.5, breathing: 3.0, backgrounds: 2.0, everyday: 1.5}
   mixing:
+    snore_share: 0.35
+    pause_share: 0.04
     level_db: [-70, 15]
-    background_share: 0.2
+    background_share: 0.1
     noise_share: 0.5
-    faint_share: 0.6
-    faint_level_db: [-4, 18]
+    faint_share: 0.65
+    faint_level_db: [-3, 13]
+    faint_other_db: 5
     follow_audibility: true
-    denoise_share: 0.1
-    gate_share: 0.08
-    four_khz_share: 0.05
-    low_pass_share: 0.25
+    swell_share: 0.02
+    reverse_share: 0.1
+    denoise_share: 0.05
+    gate_share: 0.04
+    four_khz_share: 0.03
+    low_pass_share: 0.15

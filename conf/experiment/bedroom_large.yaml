@@ -1,5 +1,5 @@
 # @package _global_
-# The network of run=pretrained-large: that of experiment=bedroom, made wider and trained on.
+# The network of run=pretrained-large: experiment=bedroom with wider layers.
 defaults:
   - bedroom
   - _self_
@@ -17,7 +17,6 @@ model:
   hidden_units: 64
 
 fit:
-  start_from: snorenet-network
   widen: true
-  steps: 7000
-  validations: 4
+  steps: 11000
+  learning_rate: 0.003

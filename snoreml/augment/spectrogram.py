@@ -20,7 +20,7 @@ Extent = Annotated[float, Limits(0, 60)]
 
 @dataclass(frozen=True)
 class Mixing(Settings):
-    """Both classes are treated alike, so that no treatment gives the class away."""
+    """Both classes get the same treatments, so that none gives the class away, unless noted."""
 
     config_key = "fit.mixing"
 
