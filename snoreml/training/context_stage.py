@@ -30,6 +30,8 @@ CHANNELS, UNITS, FILTER_S, SPANS_S = 12, 16, 6.0, (8.0, 24.0)
 STEPS, BATCH_SCENES = 1500, 96
 # Against 1 for a snore among others: a lone snore, a second that may hold a false event, a pause.
 LONE_WEIGHT, FALSE_WEIGHT, PAUSE_WEIGHT = 12.0, 8.0, 0.3
+# About ten false events an hour.
+FALSE_WINDOW_SHARE = 0.0015
 # A snore lifts the scores about this far beyond its ends.
 REACH_S = 0.7
 # Apart from the seeds of the scenes that choose the threshold and give the figures.
@@ -171,6 +173,15 @@ def _loss_weights(scene: ScoredScene, description: Description) -> Tensor:
     return torch.from_numpy(weights)
 
 
+@torch.no_grad()
+def _match_false_events(stage: ContextStage, logits: Tensor, is_other: Tensor) -> None:
+    """Shift the stage so that one threshold suits its scores and the raw ones alike."""
+    if is_other.any():
+        both = torch.stack([logits, stage(logits)])[:, is_other].numpy()
+        raw, corrected = np.quantile(both, 1 - FALSE_WINDOW_SHARE, axis=1)
+        stage.output.bias += float(raw - corrected)
+
+
 def fit_context(
     scenes: Sequence[ScoredScene], description: Description, seed: int
 ) -> dict[str, Any]:
@@ -200,4 +211,5 @@ def fit_context(
         ((weight * losses).sum() / BATCH_SCENES).backward()
         optimiser.step()
         schedule.step()
+    _match_false_events(stage, logits, weights[..., 1] > 0)
     return stage.to_json()
