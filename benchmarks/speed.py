@@ -13,7 +13,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,14 +22,13 @@ from pathlib import Path
 from benchmarks.classical import snoring
 from benchmarks.long_m4a import write_repeated_m4a
 from benchmarks.processes import MEASURE, Cost, measured, plain_errors
+from benchmarks.release import RELEASE, unpacked_release
 from snoreml.evaluation.tables import markdown_table
 from snoreml.models.yamnet import yamnet_file
 from snoreml.runtime.audio.io import write_wav_blocks
 
 WAV_RATE, M4A_RATE = 16000, 44100
-RELEASE = "b7057fc"
 M4A_HOURS, WAV_HOURS, YAMNET_HOURS, MEMORY_HOURS = 2, 8, 1, 80
-REPOSITORY = Path(__file__).parents[1]
 
 
 @dataclass(frozen=True)
@@ -86,22 +84,11 @@ def m4a_row(bench: Bench) -> list[str]:
     return _timed(title, *bench.best(partial(bench.detect, path), partial(_ffmpeg, bench, path)))
 
 
-def _unpacked_release(folder: Path) -> Path | None:
-    archive = folder / "release.tar"
-    command = ["git", "-C", REPOSITORY, "archive", "-o", archive, RELEASE]
-    if not shutil.which("git") or subprocess.run(command, capture_output=True).returncode:
-        return None
-    with tarfile.open(archive) as files:
-        files.extraction_filter = getattr(tarfile, "data_filter", None)
-        files.extractall(folder / "release")
-    return folder / "release"
-
-
 @cache
 def _wav_costs(bench: Bench) -> list[Cost]:
     """Ours, and the release's if git has it."""
     detect = partial(bench.detect, bench.night("wav", bench.minutes(WAV_HOURS)))
-    release = _unpacked_release(bench.folder)
+    release = unpacked_release(bench.folder)
     return bench.best(detect, partial(detect, release)) if release else bench.best(detect)
 
 

@@ -139,7 +139,9 @@ def train(
             shown = ResolvedRun(folder, name, run.run_id)
             verb = "Resuming" if resume_id else "Starting"
             log.info("%s %s: model=%s on data=%s", verb, shown, model, manifest.name)
-            _log_inputs(run, config, manifest)
+            # A resumed run has them, perhaps in an earlier release's words.
+            if run.run_id != resume_id:
+                _log_inputs(run, config, manifest)
             context = FitContext(recipe.seed, folder, run.log_curves, recipe.trainer)
             started = time.monotonic()
             detector = recipe.fitted(manifest, context)
