@@ -75,10 +75,10 @@ def test_weights_that_forget_are_never_kept(monkeypatch):
 
 
 def test_a_faint_sleeper_is_learnt_with_no_corpora_and_reported_whole(snoreml):
-    given = saved("snore.wav", faint_snoring(0, 60)[0]), saved("room.wav", hiss(1, 20, 0.002))
-    printed = snoreml("finetune", *QUICK, f"snore={given[0]}", f"other={given[1]}")
+    given = saved("snore.wav", faint_snoring(0, 60, -2)[0]), saved("room.wav", hiss(1, 20, 0.002))
+    printed = snoreml("finetune", *QUICK[:-1], f"snore={given[0]}", f"other={given[1]}")
     assert "model-labelled" in printed and "Only generated sound" not in printed
-    audio, snores = faint_snoring(2, 60)
+    audio, snores = faint_snoring(2, 60, -2)
     later = saved("later.wav", audio)
     assert count(BASE, later) <= len(snores) / 4 and count("sam", later) >= 0.7 * len(snores)
 
