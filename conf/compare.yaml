@@ -13,7 +13,7 @@ plot_file: compare.png
 # Train zoo_models on zoo_data, where that is not yet done, and compare them with `pretrained`.
 zoo: false
 # The models that zoo=true trains.
-zoo_models: [cnn_mfcc, rnn, crnn, knn, qda, ler, yamnet]
+zoo_models: [snorenet, dscnn, cnn_mfcc, rnn, crnn, knn, qda, ler, yamnet]
 # The dataset that zoo=true trains and tests them on.
 zoo_data: public
 

@@ -64,6 +64,8 @@ average_share: 0.1
 mixed_precision: true
 # Keep the first kernels on log-mel features summing to zero, so that a gain changes nothing.
 level_blind: true
+# Give all MFCCs but the first one scale, so that the small and noisy ones stay small.
+shared_mfcc_scale: true
 # Whether YAMNet teaches when no teacher= is chosen: yamnet, none, or auto (for real audio).
 teacher: auto
 # How much imitating the teachers' embedding counts, against 1 for the snore label.

@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - /features: mfcc
-  - /fit: default
+  - /fit: cnn_mfcc
 
 # Whether to fuse a motion sensor with the sound: none, magnitude or binary.
 motion: none

@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - /features: log_mel
-  - /fit: default
+  - /fit: crnn
 
 # Whether to fuse a motion sensor with the sound: none, magnitude or binary.
 motion: none

@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - /features: mfcc
-  - /fit: default
+  - /fit: rnn
 
 # Whether to fuse a motion sensor with the sound: none, magnitude or binary.
 motion: none

@@ -32,6 +32,7 @@ WINDOWS_PRESET: dict[str, Any] = {
     "dropout": 0.0,
     "average_share": None,
     "level_blind": False,
+    "shared_mfcc_scale": False,
 }
 MIXTURES_PRESET: dict[str, Any] = {"max_passes": None, "embedding_layer": 0}
 
@@ -56,7 +57,7 @@ def _train(
         add_terms(detector, teacher.terms, teacher.lineage("taught by"))
     if not network.features.is_fitted:
         steps = range(math.ceil(NORMALISATION_WINDOWS / settings.batch_size))
-        prepare_fresh(network, torch.cat([sampler[n].inputs for n in steps]), settings.level_blind)
+        prepare_fresh(network, torch.cat([sampler[n].inputs for n in steps]), settings)
     # Convolutions train a quarter faster with their channels last in memory.
     network.train().to(memory_format=torch.channels_last)
     if settings.freeze:

@@ -9,6 +9,7 @@ from snoreml.common.errors import UserError
 from snoreml.models.neural import NeuralDetector, WaveformNetwork, dense_layers
 from snoreml.models.provenance import inherit
 from snoreml.tracking.references import resolve_run
+from snoreml.training.settings import FitSettings
 
 
 def level_blind_kernels(network: WaveformNetwork, tolerance: float = 1e-4) -> Tensor | None:
@@ -29,17 +30,20 @@ def level_blind_kernels(network: WaveformNetwork, tolerance: float = 1e-4) -> Te
 
 
 @torch.no_grad()
-def prepare_fresh(network: WaveformNetwork, inputs: Tensor, level_blind: bool) -> None:
+def prepare_fresh(network: WaveformNetwork, inputs: Tensor, settings: FitSettings) -> None:
     """Fit the features' normalisation, and centre the first kernels if that is asked for.
 
     Args:
         network: An untrained one.
         inputs: Some training batches, end to end.
-        level_blind: Whether a gain is to change nothing.
+        settings: The keys under `fit`.
     """
-    kernels = level_blind_kernels(network, tolerance=torch.inf) if level_blind else None
+    kernels = level_blind_kernels(network, tolerance=torch.inf) if settings.level_blind else None
     # A gain moves all features alike only if all share one scale.
     network.features.fit_normalisation(inputs, by_column=kernels is None)
+    if settings.shared_mfcc_scale and network.features.dct is not None:
+        shape_std = network.features.std[1:]
+        shape_std.fill_(shape_std.square().mean().sqrt())
     if kernels is not None:
         kernels -= kernels.mean((1, 2, 3), keepdim=True)
 

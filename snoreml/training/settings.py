@@ -65,6 +65,8 @@ class FitSettings(Settings):
     mixed_precision: bool = True
     # Keep the first kernels on log-mel features summing to zero, so that a gain changes nothing.
     level_blind: bool = True
+    # Give all MFCCs but the first one scale, so that the small and noisy ones stay small.
+    shared_mfcc_scale: bool = True
 
     # The config's `teacher` group. Without it, `teacher` says whether YAMNet teaches.
     teachers: Mapping[str, Any] | None = None

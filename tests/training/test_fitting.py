@@ -22,6 +22,7 @@ from snoreml.models.provenance import terms_of
 from snoreml.tracking.references import resolve_run
 from snoreml.training.context import FitContext
 from snoreml.training.fitting import fit_network
+from snoreml.training.initial_weights import prepare_fresh
 from snoreml.training.optimisers import Muon
 from snoreml.training.samplers.cache import VERSIONS
 from snoreml.training.samplers.choice import SAMPLERS
@@ -193,3 +194,12 @@ def test_a_widened_network_begins_with_the_same_scores(demo, tmp_path):
     fit_network(detector, demo, FitContext(0, tmp_path), **keys)
     narrow = resolve_run("pretrained-1").detector().score(snoring())
     assert narrow.max() > 0.8 and detector.score(snoring()) == pytest.approx(narrow, abs=1e-4)
+
+
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_mfccs_but_the_first_can_share_one_scale(is_shared):
+    network = untrained("rnn").network
+    noise = torch.randn(8, 16000, generator=torch.Generator().manual_seed(0)).cumsum(1)
+    prepare_fresh(network, noise, FitSettings(shared_mfcc_scale=is_shared))
+    std = network.features.std
+    assert (len(std[1:].unique()) == 1) == is_shared and std[0] != std[1]
