@@ -1,4 +1,4 @@
-"""What the shipped model promises."""
+"""What the shipped models promise."""
 
 import shutil
 
@@ -7,12 +7,13 @@ import pytest
 from scipy import signal
 
 import snoreml as library
-from snoreml.common.paths import pretrained_folder
+from snoreml.common.paths import PRETRAINED, pretrained_folder
 from snoreml.data.builders.public import build_public
 from snoreml.evaluation.conditions import CONDITIONS
 from snoreml.evaluation.metrics import Results
 from snoreml.evaluation.scoring import score_clips
 from snoreml.runtime.bundle import read_manifest
+from snoreml.runtime.events import find_events
 from tests.audio_files import RATE
 
 TIME_S = np.arange(8 * RATE) / RATE
@@ -44,19 +45,22 @@ def steady_sounds():
         yield f"fan {pitch_hz}", hum(pitch_hz, 6, 1) + coloured(0.5) / coloured(0.5).std()
 
 
-def test_silence_hum_and_steady_noise_never_fire():
-    detector, fired = library.load(), []
+@pytest.mark.parametrize("model", PRETRAINED)
+def test_silence_hum_and_steady_noise_never_fire(model):
+    detector, fired = library.load(model), []
     for name, sound in steady_sounds():
         for peak_db in (-np.inf, -90, -70, -50, -30, -10, 0, 12):
             pcm = np.round(32767 * (sound / abs(sound).max() * 10 ** (peak_db / 20)).clip(-1, 1))
-            if detector.score(np.float32(pcm / 32768)).max() >= detector.description.threshold:
+            scores, description = detector.score(np.float32(pcm / 32768)), detector.description
+            if scores.max() >= description.threshold or find_events(scores, description):
                 fired.append((name, peak_db))
     assert not fired
 
 
-def test_it_keeps_the_precision_on_its_card(corpora):
-    detector, clips = library.load(), build_public().split("test")
-    card = (pretrained_folder() / "README.md").read_text("utf-8")
+@pytest.mark.parametrize("model", ["pretrained", "pretrained-large"])
+def test_it_keeps_the_precision_on_its_card(corpora, model):
+    detector, clips = library.load(model), build_public().split("test")
+    card = (pretrained_folder(model) / "README.md").read_text("utf-8")
     for title, condition in CONDITIONS.items():
         row = next(line for line in card.splitlines() if line.startswith(f"| {title}"))
         results = Results(score_clips(detector, clips, condition), detector.description)

@@ -8,7 +8,7 @@ from torch import nn
 
 from snoreml.common.paths import PRETRAINED, pretrained_folder
 from snoreml.features.spectral import SpectralSettings
-from snoreml.models.detector import CHECKPOINT_FILE, load_detector
+from snoreml.models.detector import load_detector
 from snoreml.models.neural import NeuralDetector
 from snoreml.training.finetune import recordings
 from snoreml.training.finetune.adapt import Settings, adapt
@@ -69,8 +69,6 @@ def test_errors_are_counted_after_the_context_stage():
 
 @pytest.mark.parametrize("name", PRETRAINED)
 def test_each_shipped_model_has_a_reference_that_outlives_its_heads_tuning(name):
-    if not (pretrained_folder(name) / CHECKPOINT_FILE).exists():
-        pytest.skip("not in this checkout")
     detector = load_detector(pretrained_folder(name))
     head = find_head(detector)
     digest, reference = trunk_digest(detector, head), reference_for(detector, head)
