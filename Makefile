@@ -49,7 +49,7 @@ train export: $(VENV)/.installed
 ui: $(VENV)/.installed
 	@$(BIN)/python -m snoreml ui port=$(PORT) $(OVERRIDES)
 
-pretrained: $(VENV)/.installed
+pretrained: $(VENV)/.installed-dev
 	@$(BIN)/python -m tools.pretrained
 
 bench: $(VENV)/.installed-dev
@@ -62,4 +62,4 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports --no-cache
 
 test: lint
-	$(BIN)/python -m pytest
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
