@@ -179,7 +179,7 @@ def _match_false_events(stage: ContextStage, logits: Tensor, is_other: Tensor) -
     if is_other.any():
         both = torch.stack([logits, stage(logits)])[:, is_other].numpy()
         raw, corrected = np.quantile(both, 1 - FALSE_WINDOW_SHARE, axis=1)
-        stage.output.bias += float(raw - corrected)
+        stage.output.bias.add_(float(raw - corrected))
 
 
 def fit_context(
