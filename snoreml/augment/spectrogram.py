@@ -94,6 +94,10 @@ class SpectrogramAugmenter:
         self.mixing, self.band_hz = mixing, band_hz
         self.generator = torch.Generator()
 
+    def __reduce__(self) -> tuple[type, tuple[Mixing, Tensor]]:
+        # A generator does not survive the way to a spawned process, and each step seeds it anyway.
+        return type(self), (self.mixing, self.band_hz)
+
     def uniform(self, count: int, low: float = 0, high: float = 1) -> Tensor:
         """`count` numbers between `low` and `high`, as [count, 1]."""
         return low + (high - low) * torch.rand(count, 1, generator=self.generator)

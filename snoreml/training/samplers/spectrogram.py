@@ -58,7 +58,6 @@ class SpectrogramSampler(BatchSampler):
         self.bank, self.mixing, self.frames = bank, mixing, frames
         self.batch_size, self.seed, self.teacher_axes = batch_size, seed, bank.teacher.shape[1]
         self._augmenter = SpectrogramAugmenter(mixing, features.band_hz(sample_rate))
-        self.generator = self._augmenter.generator
         self._frames_per_s = sample_rate / features.settings.frame_hop_samples
         self.last_score = torch.full_like(bank.prior, 0.05)
         length = 2 * frames * features.settings.frame_hop_samples + features.settings.fft_samples
@@ -71,6 +70,10 @@ class SpectrogramSampler(BatchSampler):
             (floors if floors.any() else others).cumsum(0),
         )
         self.refresh()
+
+    @property
+    def generator(self) -> torch.Generator:
+        return self._augmenter.generator
 
     def refresh(self) -> None:
         bank, mixing = self.bank, self.mixing
