@@ -12,7 +12,9 @@ os.environ.pop("MLFLOW_TRACKING_URI", None)
 # A background job starts with Ctrl-C ignored, and the processes under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 # Tests see the corpora only by asking for the `corpora` fixture.
-CORPORA = Path(os.environ.pop("SNOREML_DATA", "datasets")).absolute()
+# The folder is passed on under another name, since parallel workers start after this has run.
+_folder = Path(os.environ.pop("SNOREML_DATA", "datasets")).absolute()
+CORPORA = Path(os.environ.setdefault("TESTS_CORPORA", str(_folder)))
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")

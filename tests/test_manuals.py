@@ -17,6 +17,8 @@ from tests.audio_files import RATE, encode, hiss, snoring
 from tests.training.small import FIT
 
 ROOT = Path(__file__).parent.parent
+# The other two serve a page until they are stopped, and have browser tests.
+ENDING_VERBS = set(VERBS) - {"ui", "review"}
 PEOPLE = ("ann", "bob", "cy", "di")
 
 
@@ -26,7 +28,7 @@ def commands(page):
     for words in lines:
         if words[:3] == ["python", "-m", "snoreml"]:
             words = words[2:]
-        if words[:1] in (["snoreml"], ["make"]) and words[1] in VERBS:
+        if words[:1] in (["snoreml"], ["make"]) and words[1] in ENDING_VERBS:
             yield words[1:]
         elif words[:1] == ["python"]:
             yield words

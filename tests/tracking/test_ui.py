@@ -33,9 +33,9 @@ def test_the_link_opens_on_the_best_run_and_leads_to_a_useful_comparison():
             for row, name in zip(names, ("best", "middling", "worst"), strict=True):
                 expect(row).to_contain_text(name)
             figures = page.locator('.ag-center-cols-container [row-index="0"] .ag-cell')
-            expect(figures).to_contain_text(
-                ["crnn", "made up", "test", "0.9", "0.5", "7", "1.2", "900"]
-            )
+            expect(figures).to_contain_text(["0.9", "0.5", "7", "1.2", "900"])
+            # The grid adds these cells to the page in no fixed order.
+            assert {"crnn", "made up", "test"} <= set(figures.all_text_contents())
 
             for row in names[:2]:
                 row.locator("input.ag-checkbox-input").first.click()
@@ -46,7 +46,7 @@ def test_the_link_opens_on_the_best_run_and_leads_to_a_useful_comparison():
             expect(page.get_by_text("Speed x real time")).to_be_visible()
 
             page.go_back()
-            expect(figures.nth(3)).to_have_text("0.9")
+            expect(figures).to_contain_text(["0.9", "0.5"])
             page.goto(f"{link}&compareRunsMode=CHART")
             charts = page.get_by_test_id("experiment-view-compare-runs-chart-area")
             expect(charts).to_contain_text(re.compile("Learning curves.*fit_train_loss.*Headline"))
