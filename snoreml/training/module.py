@@ -36,6 +36,11 @@ def has_fast_bfloat16(device: torch.device) -> bool:
     return device.type == "cpu" and bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
 
 
+def _seed_device(device: torch.device, seed: int) -> None:
+    """torch.manual_seed queues a call for each unused kind of device, which takes 4 ms."""
+    (torch.default_generator.manual_seed if device.type == "cpu" else torch.manual_seed)(seed)
+
+
 def _moved_average(decay: float, average: Tensor, newest: Tensor, _: Any) -> Tensor:
     """torch's own is a closure, which cannot be sent to another training process."""
     return average.lerp(newest, 1 - decay) if average.is_floating_point() else newest
@@ -132,7 +137,7 @@ class DetectorModule(LightningModule):
         batch, settings, layer = Batch(*batch), self.settings, self._embedding_layer()
         # Seeded by the step, so that a resumed run ends with the weights of an unbroken one.
         key = np.random.SeedSequence([self.sampler.seed, self.global_rank, self.global_step])
-        torch.manual_seed(int(key.generate_state(1)[0]))
+        _seed_device(self.device, int(key.generate_state(1)[0]))
         features = self._features(batch.inputs)
         in_bfloat16 = settings.mixed_precision and has_fast_bfloat16(self.device)
         watching: Any = inputs_of(layer, settings.dropout) if layer else nullcontext([])

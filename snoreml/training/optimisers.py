@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import torch
@@ -17,17 +17,26 @@ MAX_ROWS, BLOCK_ROWS = 128, 64
 WARM_UP_SHARE = 0.03
 
 
-def _orthogonalised(matrix: Tensor) -> Tensor:
-    """[rows, columns] -> [blocks, rows, columns]"""
+def _orthogonalised(blocks: Tensor) -> Tensor:
+    """[blocks, rows, columns], with each block's singular values brought near 1."""
+    if blocks.shape[1] > blocks.shape[2]:
+        return _orthogonalised(blocks.mT).mT
     linear, cubic, quintic = NEWTON_SCHULZ
-    rows = BLOCK_ROWS if len(matrix) > MAX_ROWS and len(matrix) % BLOCK_ROWS == 0 else len(matrix)
-    blocks = matrix.reshape(-1, rows, matrix.shape[1])
     blocks = blocks / (blocks.norm(dim=(1, 2), keepdim=True) + 1e-9)
-    for _ in range(ITERATIONS):
-        gram = blocks @ blocks.mT
-        series = torch.baddbmm(gram, gram, gram, beta=cubic, alpha=quintic)
-        blocks = torch.baddbmm(blocks, series, blocks, beta=linear)
-    return blocks
+    # Iterating on the small Gram matrix alone leaves two products with the wide kernel, not eight.
+    gram, factors = blocks @ blocks.mT, []
+    for remaining in reversed(range(ITERATIONS)):
+        factor = torch.baddbmm(gram, gram, gram, beta=cubic, alpha=quintic)
+        factor.diagonal(dim1=1, dim2=2).add_(linear)
+        factors.append(factor)
+        gram = factor @ gram @ factor if remaining else gram
+    return reduce(torch.bmm, reversed(factors)) @ blocks
+
+
+def _in_blocks(kernel: Tensor) -> Tensor:
+    """[rows, ...] -> [blocks, rows, columns]"""
+    rows = BLOCK_ROWS if len(kernel) > MAX_ROWS and len(kernel) % BLOCK_ROWS == 0 else len(kernel)
+    return kernel.reshape(len(kernel) // rows, rows, -1)
 
 
 class Muon(torch.optim.AdamW):
@@ -61,11 +70,11 @@ class Muon(torch.optim.AdamW):
             state = self.state[kernel] or {"step": 0, "velocity": torch.zeros_like(kernel)}
             self.state[kernel] = state
             state["velocity"].lerp_(kernel.grad, 1 - MOMENTUM)
-            update = _orthogonalised(kernel.grad.lerp(state["velocity"], MOMENTUM).flatten(1))
+            update = _orthogonalised(_in_blocks(kernel.grad.lerp(state["velocity"], MOMENTUM)))
             # Scaled to the size of Adam's steps, so that both share a learning rate.
             size = 0.2 * max(update.shape[1:]) ** 0.5
             kernel.mul_(1 - group["lr"] * group["weight_decay"])
-            kernel.add_(update.view(kernel.shape), alpha=-group["lr"] * size)
+            kernel.add_(update.reshape(kernel.shape), alpha=-group["lr"] * size)
             kernel.grad = None
         super().step()
         return loss

@@ -64,6 +64,18 @@ def test_muon_alone_fits_a_kernel(rows):
     assert (kernel - wanted).square().mean() < 0.02
 
 
+@pytest.mark.parametrize("shape", [(48, 432), (100, 20), (32, 4, 3, 3)])
+def test_a_muon_step_evens_out_a_gradients_directions(shape):
+    torch.manual_seed(0)
+    kernel = torch.zeros(shape, requires_grad=True)
+    left, _, right = torch.linalg.svd(torch.randn(shape).flatten(1), full_matrices=False)
+    kernel.grad = (left * torch.logspace(0, -1.3, len(right)) @ right).reshape(shape)
+    Muon([kernel], 1.0, 0).step()
+    along = -(left.T @ kernel.detach().flatten(1) @ right.T)
+    assert 0 < along.diag().max() < 2 * along.diag().min()
+    torch.testing.assert_close(along, along.diag().diag(), atol=1e-3, rtol=0)
+
+
 class Watcher(Callback):
     def __init__(self, interrupt_at=None):
         self.seen, self.interrupt_at = [], interrupt_at
