@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -104,17 +105,22 @@ class StreamScorer(_SplitScorer):
         return self._in_pieces(lambda part: self._run(part[None]), audio, windows)
 
 
+# A second thread would take the hidden stream for the real one, and restore that.
+_HIDING = threading.RLock()
+
+
 @contextmanager
 def native_logs_hidden() -> Iterator[None]:
     """LiteRT announces its delegate on the process's standard error, and has no switch for it."""
-    terminal = os.dup(2)
-    try:
-        with open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-        yield
-    finally:
-        os.dup2(terminal, 2)
-        os.close(terminal)
+    with _HIDING:
+        terminal = os.dup(2)
+        try:
+            with open(os.devnull, "w") as nowhere:
+                os.dup2(nowhere.fileno(), 2)
+            yield
+        finally:
+            os.dup2(terminal, 2)
+            os.close(terminal)
 
 
 class TfliteScorer:

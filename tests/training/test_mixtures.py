@@ -1,14 +1,16 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import torch
+from audiomentations import AddGaussianNoise
 
 from snoreml.augment.spectrogram import Mixing
 from snoreml.evaluation.thresholds import clip_shares
 from snoreml.tracking.references import resolve_run
 from snoreml.training.module import DetectorModule
-from snoreml.training.samplers.cache import build_cache
+from snoreml.training.samplers.cache import VERSIONS, build_cache
 from snoreml.training.samplers.frame_labels import Role, weak_labels
 from snoreml.training.samplers.segments import Segment
 from snoreml.training.samplers.spectrogram import SpectrogramSampler
@@ -39,6 +41,23 @@ def test_only_the_snore_of_a_whole_clip_is_a_target(bank):
     snores_s = bank.centre_s[bank.target > 0]
     assert len(snores_s) >= 4 and snores_s.min() > 3.3 and snores_s.max() < 4.7
     assert (bank.role[(bank.segment == 0) & (bank.centre_s < 2.4)] == Role.PAUSE).all()
+
+
+@pytest.mark.parametrize("transforms", [(), [AddGaussianNoise(p=1)]])
+def test_the_cache_is_the_same_on_any_number_of_threads(features, transforms):
+    segments = [Segment(hiss(seed), seed == 0, str(seed)) for seed in range(12)]
+    augment, before = replace(VERSIONS, transforms=transforms), torch.get_num_threads()
+
+    def built(threads):
+        torch.set_num_threads(threads)
+        cache = build_cache(segments, features, RATE, versions=3, seed=0, augment=augment)
+        assert torch.get_num_threads() == threads
+        return vars(cache)
+
+    try:
+        torch.testing.assert_close(built(4), built(1))
+    finally:
+        torch.set_num_threads(before)
 
 
 def test_a_loud_sound_that_the_teacher_doubts_is_left_out():
@@ -101,7 +120,7 @@ def test_faint_snores_lie_at_their_level_and_buried_ones_lose_their_target(bank,
         ("+fit.source_weights.demo=0", "no 'snore' windows"),
     ],
 )
-def test_missegments_get_one_message(snoreml, workspace, monkeypatch, override, message):
+def test_mistakes_get_one_message(snoreml, workspace, monkeypatch, override, message):
     monkeypatch.delenv("SNOREML_YAMNET", raising=False)
     assert message in snoreml(*SNORENET, override, status=2)
 

@@ -1,5 +1,6 @@
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -9,14 +10,16 @@ from snoreml.common.errors import UserError
 from snoreml.common.paths import pretrained_folder
 from snoreml.data.builders.demo import build_demo
 from snoreml.evaluation.metrics import average_precision
+from snoreml.models import yamnet
 from snoreml.models.encoders.huggingface import HuggingFaceEncoder
+from snoreml.models.encoders.yamnet import YamnetEncoder
 from snoreml.models.provenance import terms_of
 from snoreml.tracking.references import resolve_run
 from snoreml.training.samplers.segments import segments_of
 from snoreml.training.teachers.ensemble import teach
 from snoreml.training.teachers.head import held_out_scores
 from snoreml.training.teachers.teacher import open_teacher
-from tests.audio_files import RATE, snoring
+from tests.audio_files import RATE, hiss, snoring
 from tests.training.small import DATA, RNN, fitted
 
 pytestmark = pytest.mark.usefixtures("workspace")
@@ -42,6 +45,18 @@ def hub_folders(tmp_path_factory):
     library.Wav2Vec2Model(wav2vec).save_pretrained(root / "wav2vec2")
     library.Wav2Vec2FeatureExtractor().save_pretrained(root / "wav2vec2")
     return root
+
+
+@needs_yamnet
+def test_yamnet_teaches_its_own_scores_from_several_threads():
+    peer, teacher = yamnet.build(), YamnetEncoder()
+    sounds = [snoring(seconds=4) + hiss(seed, 4, 0.01 * seed) for seed in range(8)]
+    own = np.array([peer.score(sound) for sound in sounds])
+    with ThreadPoolExecutor(4) as pool:
+        taught = pool.map(teacher.encode_windows, map(peer.description.windows, sounds))
+        scores = np.array([encoding.score for encoding in taught])
+    assert own.max() > 0.1
+    np.testing.assert_array_equal(scores, own)
 
 
 def test_whispers_short_pass_is_its_own_forward(hub_folders):

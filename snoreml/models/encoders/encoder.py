@@ -44,6 +44,8 @@ class Encoder(ABC):
 
     sample_rate = 16000
     window_samples = 16000
+    # Whether `encode` may run in several threads at once.
+    is_thread_safe = False
 
     def __init__(self, source: str = "") -> None:
         self.source = str(source)

@@ -1,5 +1,6 @@
 """YAMNet's Snoring score and its last hidden layer."""
 
+import threading
 from functools import cached_property
 from typing import Any
 
@@ -15,10 +16,14 @@ from snoreml.runtime.graphs import native_logs_hidden
 # The int8 tensors of its last hidden layer and of its scores, in the file of yamnet.SHA256.
 EMBEDDING_TENSOR, SCORES_TENSOR = 115, 119
 
+# An interpreter serves one thread. Every encoder has the same file, so they share them.
+_of_thread = threading.local()
+
 
 class YamnetEncoder(Encoder):
     window_samples = yamnet.WINDOW_SAMPLES
     name = "YAMNet"
+    is_thread_safe = True
 
     @property
     def terms(self) -> list[str]:
@@ -30,13 +35,11 @@ class YamnetEncoder(Encoder):
             raise UserError(f"{path}: not the YAMNet that training takes. {yamnet.FIX}")
         return yamnet.SHA256
 
-    @cached_property
-    def _interpreter(self) -> Any:
+    def _new_interpreter(self) -> Any:
         import flatbuffers
         from ai_edge_litert import schema_py_generated as schema
         from ai_edge_litert.interpreter import Interpreter
 
-        assert self.identity
         model = schema.ModelT.InitFromPackedBuf(yamnet.yamnet_file().read_bytes(), 0)
         model.subgraphs[0].outputs = [SCORES_TENSOR, EMBEDDING_TENSOR]
         builder = flatbuffers.Builder()
@@ -47,7 +50,10 @@ class YamnetEncoder(Encoder):
         return interpreter
 
     def encode_windows(self, windows: Floats) -> Encoding:
-        interpreter, rows = self._interpreter, []
+        assert self.identity
+        if not hasattr(_of_thread, "interpreter"):
+            _of_thread.interpreter = self._new_interpreter()
+        interpreter, rows = _of_thread.interpreter, []
         waveform = interpreter.get_input_details()[0]["index"]
         for window in windows:
             interpreter.set_tensor(waveform, np.ascontiguousarray(window))

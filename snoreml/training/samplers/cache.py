@@ -2,14 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from scipy.ndimage import uniform_filter1d
 from torch import Tensor
-from tqdm import tqdm
 
 from snoreml.augment.waveform import Augmentation, Augmenter, seeded_generator
 from snoreml.features.spectral import SpectralFeatures
@@ -19,6 +18,7 @@ from snoreml.training.samplers import frame_labels
 from snoreml.training.samplers.frame_labels import FrameLabels, Role
 from snoreml.training.samplers.segments import Segment
 from snoreml.training.teachers.ensemble import TeacherOutput, teach
+from snoreml.training.threads import map_in_threads
 
 # Snoring is scarce, so it gets this many times the versions of other sounds.
 SNORE_VERSION_FACTOR = 4
@@ -57,6 +57,13 @@ class SpectrogramCache:
     def take(self) -> Tensor:
         """The first release's name for `segment`."""
         return self.segment
+
+
+class _Version(NamedTuple):
+    mel_power: Tensor
+    frames_per_s: float
+    power: float
+    level: float
 
 
 @torch.no_grad()
@@ -167,36 +174,41 @@ def build_cache(
     augmenter = Augmenter(augment, sample_rate, rooms, seed)
     others = [segment for segment in segments if not segment.is_snore] or segments
     is_heard = (features.band_hz(sample_rate) > LEVEL_MIN_HZ).float()
-    spectrograms, by_version, counts, prominences, is_floor = [], [], [], [], []
 
     def levels(mel_power: Tensor) -> Floats:
         smooth = uniform_filter1d((mel_power @ is_heard).numpy(), max(1, round(LEVEL_S / hop_s)))
         return np.asarray(smooth.clip(1e-12))
 
-    with ThreadPoolExecutor(1) as pool:
-        teaching = pool.submit(teach, teachers, segments, sample_rate)
-        for index, segment in enumerate(tqdm(segments, "Spectrograms", leave=False, disable=None)):
-            count = versions * (SNORE_VERSION_FACTOR if segment.is_snore else 1)
-            counts.append(1 if augment.is_off else min(versions, 2) if segment.generated else count)
-            rng = seeded_generator(seed, index)
-            for audio, speed in _versions(segment, counts[-1], augmenter, rng, others):
-                mel_power = mel_power_of(audio, features)
-                spectrograms.append(mel_power.bfloat16())
-                power = max(np.quantile(mel_power.sum(1).numpy(), 0.9), 1e-12)
-                by_version.append((1 / (hop_s * speed), power, levels(mel_power).max()))
-            clean, duration_s = (
-                mel_power_of(segment.audio, features),
-                len(segment.audio) / sample_rate,
-            )
-            centres_s = frame_labels.frame_centres_s(duration_s)
-            prominences.append(frame_labels.prominence_db(clean.numpy(), hop_s, centres_s))
-            is_steady = np.ptp(10 * np.log10(levels(clean))) < FLOOR_SWING_DB and clean.any()
-            is_floor.append(bool(is_steady) and not segment.is_snore and duration_s >= FLOOR_S)
-    frame_count = torch.tensor([len(spectrogram) for spectrogram in spectrograms])
-    version_count = torch.tensor(counts)
-    frames_per_s, powers, loudest = torch.tensor(by_version, dtype=torch.float32).T.contiguous()
+    def version_of(mel_power: Tensor, speed: float) -> _Version:
+        power = max(np.quantile(mel_power.sum(1).numpy(), 0.9), 1e-12)
+        return _Version(mel_power.bfloat16(), 1 / (hop_s * speed), power, levels(mel_power).max())
+
+    def analysed(index: int) -> tuple[list[_Version], Floats, bool]:
+        """A segment's versions, its frames' prominence, and whether it can be a floor."""
+        segment, rng = segments[index], seeded_generator(seed, index)
+        count = versions * (SNORE_VERSION_FACTOR if segment.is_snore else 1)
+        count = 1 if augment.is_off else min(versions, 2) if segment.generated else count
+        clean, duration_s = mel_power_of(segment.audio, features), len(segment.audio) / sample_rate
+        made = [
+            version_of(clean if audio is segment.audio else mel_power_of(audio, features), speed)
+            for audio, speed in _versions(segment, count, augmenter, rng, others)
+        ]
+        centres_s = frame_labels.frame_centres_s(duration_s)
+        is_steady = np.ptp(10 * np.log10(levels(clean))) < FLOOR_SWING_DB and clean.any()
+        is_floor = bool(is_steady) and not segment.is_snore and duration_s >= FLOOR_S
+        return made, frame_labels.prominence_db(clean.numpy(), hop_s, centres_s), is_floor
+
+    taught = teach(teachers, segments, sample_rate)
+    # audiomentations draws from the global generators, so threads would make it unrepeatable.
+    rows = map_in_threads(analysed, range(len(segments)), "Spectrograms", not augment.transforms)
+    by_segment, prominences, is_floor = zip(*rows, strict=True)
+    by_version = [version for made in by_segment for version in made]
+    frame_count = torch.tensor([len(version.mel_power) for version in by_version])
+    version_count = torch.tensor([len(made) for made in by_segment])
+    figures = torch.tensor([version[1:] for version in by_version], dtype=torch.float32)
+    frames_per_s, powers, loudest = figures.T.contiguous()
     return SpectrogramCache(
-        torch.cat(spectrograms),
+        torch.cat([version.mel_power for version in by_version]),
         frame_count.cumsum(0) - frame_count,
         frame_count,
         frames_per_s,
@@ -207,7 +219,7 @@ def build_cache(
         is_floor=torch.tensor(is_floor),
         **_frame_columns(
             segments,
-            teaching.result(),
+            taught,
             sample_rate,
             lambda i, score: _labels(segments[i], prominences[i], sample_rate, score, whole_clips),
         ),

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from snoreml.models.encoders.encoder import Encoder
 from snoreml.runtime.description import Floats
@@ -13,6 +12,7 @@ from snoreml.training.samplers.frame_labels import FRAME_S, is_inside
 from snoreml.training.samplers.segments import Segment, no_windows_error
 from snoreml.training.teachers.head import held_out_scores
 from snoreml.training.teachers.teacher import cached_encoding
+from snoreml.training.threads import map_in_threads
 
 TEACHER_AXES = 64
 # Only snoring needs to be placed exactly.
@@ -64,8 +64,12 @@ def _row_labels(segment: Segment, count: int, sample_rate: int) -> NDArray[np.in
 def _outputs_of(
     teacher: Encoder, segments: Sequence[Segment], sample_rate: int
 ) -> tuple[list[Floats], list[Floats]]:
-    progress = tqdm(segments, f"Teacher {teacher.name}", leave=False, disable=None)
-    encoded = [cached_encoding(teacher, one.audio, sample_rate, _hop_s(one)) for one in progress]
+    encoded = map_in_threads(
+        lambda segment: cached_encoding(teacher, segment.audio, sample_rate, _hop_s(segment)),
+        segments,
+        f"Teacher {teacher.name}",
+        teacher.is_thread_safe,
+    )
     embeddings = [one.embedding for one in encoded]
     counts = [len(rows) for rows in embeddings]
     scores = [one.score for one in encoded if one.score is not None]
