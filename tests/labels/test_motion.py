@@ -54,6 +54,14 @@ TABLES = {
     "time of day": (table("Time;X;Y;Z", lambda m, s, v: f"{m:%T,%f};0;{v:.0f};9,8"), {}),
     "whole seconds": (table("time,motion", lambda m, s, v: f"{m:%F %T},{v:.3f}"), {}),
     "date apart": (table("Date,Time,Sig", lambda m, s, v: f"{m:%d/%m/%Y,%T.%f},{v:.3f}"), {}),
+    "dashes for units": (table("time,x,y\n,-,-", lambda m, s, v: f"{m},0,{v:.3f}"), {}),
+    "dashes, time of day": (table("time,x\n-,-", lambda m, s, v: f"{m:%T.%f},{v:.3f}"), {}),
+    "dashes, date apart": (table("Date,Time,x\n-,-,-", lambda m, s, v: f"{m:%F,%T.%f},{v}"), {}),
+    "dashes, elapsed": (table("t,x\n,-", lambda m, s, v: f"{s + 5},{v}"), {"offset_s": -5}),
+    "dashes, stopwatch": (
+        table("time,x\n-,-", lambda m, s, v: f"0:00:{s + 5:05.2f},{v}"),
+        {"offset_s": -5},
+    ),
     "no header": (table("", lambda m, s, v: f"{m:%F %T:%f},0.1,{v:.3f},1"), {}),
     "gyroscope too": (table("time,gyro_x,acc_x", lambda m, s, v: f"{m},{s**3},{v:.3f}"), {}),
     "named": (table("time,a,b", lambda m, s, v: f"{m},{s**3},{v:.3f}"), {"columns": ["B"]}),
@@ -75,6 +83,11 @@ def test_every_table_puts_the_jolt_in_its_place(form):
     features = motion(content, **options)
     assert features.shape == (1500, 2) and np.isfinite(features).all()
     assert jolt_s(features) == pytest.approx(12.025, abs=0.021)
+
+
+def test_a_table_of_nothing_but_dashes_is_refused():
+    with pytest.raises(UserError, match="holds no samples"):
+        motion("time,x\n-,-\n-,-\n")
 
 
 def test_the_papers_two_features():

@@ -14,7 +14,13 @@ from snoreml.common.clock import DAY_S, Doubles, Moment, MomentList, parse_momen
 from snoreml.common.dates import is_date
 from snoreml.common.errors import UserError
 from snoreml.common.remarks import listed, warn
-from snoreml.common.table_layout import Row, is_value, name_and_unit, unit_seconds
+from snoreml.common.table_layout import (
+    Row,
+    is_missing_number,
+    is_value,
+    name_and_unit,
+    unit_seconds,
+)
 from snoreml.common.tables import NO_COLUMN, Table, says_none
 from snoreml.common.time_columns import TimeColumn, check_unit, date_text, find_date_columns
 from snoreml.common.workbooks import is_workbook
@@ -42,6 +48,14 @@ def _is_numeric(table: Table, column: int) -> bool:
     cells = table.filled(column)
     numbers = sum(is_value(cell) and not re.search(r"\d[-/:]\d", cell) for cell in cells)
     return numbers > 0 or (not cells and bool(table.header))
+
+
+def _no_samples_error(table: Table) -> UserError:
+    return UserError(f"{table.path}: it holds no samples. Check the sensor's export.")
+
+
+def _holds_anything(row: Row) -> bool:
+    return row.cells[0][:1].isdigit() or not all(map(is_missing_number, row.cells))
 
 
 def _clock_columns(table: Table) -> list[int]:
@@ -124,7 +138,7 @@ def _read_values(
     # Doubled line endings leave an empty line after every row.
     spacing = int(min(np.diff([row.line for row in table.sample]), default=1))
     counts_lines = add_time is None and rows is table
-    for row in rows:
+    for row in filter(_holds_anything, rows) if add_time else rows:
         if damage:
             raise damage
         try:
@@ -145,8 +159,8 @@ def _read_values(
             f"{table.path}, line {listed(empty_lines)}: the table has no times, so an empty row "
             "is taken as a missed sample. Delete it if no sample was missed."
         )
-    if damage and not values:
-        raise damage
+    if not values:
+        raise damage or _no_samples_error(table)
     if damage:  # a logger that loses power stops in the middle of a row
         warn(f"{damage} This last row was left out.")
     return np.array(values).reshape(-1, len(axes))
@@ -307,9 +321,12 @@ def read_table_stream(
         return read_awd_stream(path, rate_hz, near, encoding)
     table, has_section = open_motion_table(path, columns, encoding, section)
     if not table.sample:
-        raise UserError(f"{path}: it holds no samples. Check the sensor's export.")
+        raise _no_samples_error(table)
     is_open = time_column is None
     time = _find_time_column(table) if is_open else table.chosen(time_column, "sensor_time_column")
+    if time is not None:
+        # The times show any gap, and a row of units may be all dashes.
+        table.sample = list(filter(_holds_anything, table.sample)) or table.sample
     dates = find_date_columns(table, [time], date_column, "sensor_date_column")
     times = None if time is None else TimeColumn(table, time, dates, time_unit)
     rows, sensor = _one_sensors_rows(table, None if has_section else section)
