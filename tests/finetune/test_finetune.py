@@ -23,7 +23,8 @@ from tests.training.small import RULE
 
 BASE = "pretrained-1"
 DETECT = (f"run={BASE}", "corrections=true")
-QUICK = (f"run={BASE}", "user=sam", "output=sam", "steps=60")
+SAM = (f"run={BASE}", "user=sam", "output=sam")
+QUICK = (*SAM, "steps=60")
 
 
 def count(run, recording):
@@ -76,7 +77,7 @@ def test_weights_that_forget_are_never_kept(monkeypatch):
 
 def test_a_faint_sleeper_is_learnt_with_no_corpora_and_reported_whole(snoreml):
     given = saved("snore.wav", faint_snoring(0, 60, -2)[0]), saved("room.wav", hiss(1, 20, 0.002))
-    printed = snoreml("finetune", *QUICK[:-1], f"snore={given[0]}", f"other={given[1]}")
+    printed = snoreml("finetune", *SAM, f"snore={given[0]}", f"other={given[1]}")
     assert "model-labelled" in printed and "Only generated sound" not in printed
     audio, snores = faint_snoring(2, 60, -2)
     later = saved("later.wav", audio)
