@@ -8,7 +8,8 @@ from typing import TypeVar
 import torch
 from tqdm import tqdm
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 # Beyond this the threads mostly wait for Python's lock.
 MAX_THREADS = 8
 
