@@ -34,8 +34,10 @@ def test_the_link_opens_on_the_best_run_and_leads_to_a_useful_comparison():
                 expect(row).to_contain_text(name)
             figures = page.locator('.ag-center-cols-container [row-index="0"] .ag-cell')
             expect(figures).to_contain_text(["0.9", "0.5", "7", "1.2", "900"])
-            # The grid adds these cells to the page in no fixed order.
-            assert {"crnn", "made up", "test"} <= set(figures.all_text_contents())
+            # The grid adds its cells to the page in no fixed order.
+            placed = sorted(figures.all(), key=lambda cell: cell.bounding_box()["x"])
+            shown = [text for cell in placed if (text := cell.text_content())]
+            assert shown[shown.index("crnn") :][:4] == ["crnn", "made up", "test", "0.9"]
 
             for row in names[:2]:
                 row.locator("input.ag-checkbox-input").first.click()
