@@ -30,7 +30,9 @@ def map_in_threads(
     if threads == 1 or not is_thread_safe:
         return [function(item) for item in progress(items)]
     # Each worker would otherwise start as many threads again.
-    pool = ThreadPoolExecutor(min(threads, MAX_THREADS), "", torch.set_num_threads, (1,))
+    pool = ThreadPoolExecutor(
+        min(threads, MAX_THREADS), initializer=torch.set_num_threads, initargs=(1,)
+    )
     try:
         return list(progress(pool.map(function, items)))
     finally:

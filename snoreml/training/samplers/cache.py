@@ -205,15 +205,13 @@ def build_cache(
     by_version = [version for made in by_segment for version in made]
     frame_count = torch.tensor([len(version.mel_power) for version in by_version])
     version_count = torch.tensor([len(made) for made in by_segment])
-    figures = torch.tensor([version[1:] for version in by_version], dtype=torch.float32)
-    frames_per_s, powers, loudest = figures.T.contiguous()
     return SpectrogramCache(
         torch.cat([version.mel_power for version in by_version]),
         frame_count.cumsum(0) - frame_count,
         frame_count,
-        frames_per_s,
-        powers,
-        loudest,
+        torch.tensor([version.frames_per_s for version in by_version], dtype=torch.float32),
+        torch.tensor([version.power for version in by_version], dtype=torch.float32),
+        torch.tensor([version.level for version in by_version], dtype=torch.float32),
         first_version=version_count.cumsum(0) - version_count,
         version_count=version_count,
         is_floor=torch.tensor(is_floor),
