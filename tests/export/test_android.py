@@ -1,6 +1,9 @@
 import json
+import subprocess
+import sys
 import zipfile
 from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -13,6 +16,19 @@ from snoreml.export.bundle import export_bundle
 from snoreml.export.tflite.model import TOLERANCES
 from tests.export.networks import lively, samples_for
 
+IN_MEDIAPIPE = """
+import json, sys, numpy as np
+sys.modules["tensorflow"] = None  # MediaPipe would take 8 s to import it, and needs none of it
+from mediapipe.tasks.python.audio import AudioClassifier
+from mediapipe.tasks.python.components.containers import AudioData
+
+audio = np.frombuffer(sys.stdin.buffer.read(), np.float32)
+with AudioClassifier.create_from_model_path(sys.argv[1]) as classifier:
+    results = classifier.classify(AudioData.create_from_array(audio, int(sys.argv[2])))
+rows = [{c.category_name: c.score for c in r.classifications[0].categories} for r in results]
+print(json.dumps(rows))
+"""
+
 
 def exported(model, folder, weights="float32"):
     detector = lively(model)
@@ -22,13 +38,13 @@ def exported(model, folder, weights="float32"):
 
 
 def mediapipe_scores(path, audio, sample_rate):
-    pytest.importorskip("mediapipe")
-    from mediapipe.tasks.python.audio import AudioClassifier
-    from mediapipe.tasks.python.components.containers import AudioData
-
-    with AudioClassifier.create_from_model_path(str(path)) as classifier:
-        results = classifier.classify(AudioData.create_from_array(audio, sample_rate))
-    rows = [{c.category_name: c.score for c in r.classifications[0].categories} for r in results]
+    """In a process of its own, so that a fault in its native code is reported with its words."""
+    if not find_spec("mediapipe"):
+        pytest.skip("MediaPipe is not installed")
+    command = [sys.executable, "-X", "faulthandler", "-c", IN_MEDIAPIPE, path, str(sample_rate)]
+    done = subprocess.run(command, input=np.float32(audio).tobytes(), capture_output=True)
+    assert done.returncode == 0, done.stderr.decode(errors="replace")
+    rows = json.loads(done.stdout)
     assert all(row.keys() == {"other", "snore"} for row in rows)
     return np.array([row["snore"] for row in rows])
 
